@@ -8,8 +8,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..estimation import screening
-from ..estimation.sc_bursts import MAX_TAPS, BurstChannel
+from ..estimation.streaming import screening
+from ..estimation.streaming.sc_bursts import MAX_TAPS, BurstChannel
 from ._worker import Tag, Worker
 
 CHANNEL_TAG = "sc_channel"

@@ -8,8 +8,8 @@ import pmt
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..estimation import stream
-from ..phy.link.receiver import Format, Frame, Receiver
+from ..estimation.streaming import stream
+from ..phy.ofdm.receiver import Format, Frame, Receiver
 from . import _frames
 from ._worker import Tag, Worker
 

@@ -12,7 +12,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ..estimation import screening
+from ..estimation.streaming import screening
 from . import _thread_state
 from ._buffers import as_array
 from ._fifo import Fifo

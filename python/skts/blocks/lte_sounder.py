@@ -9,11 +9,11 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..estimation import checks
-from ..phy.lte.cell import DELAYS
-from ..phy.lte.finder import MAX_RATE, MIN_RATE, LteFinder
 from ..sounding.snapshot import Snapshot
 from ..sounding.sounder import Sounder
 from ..sounding.summary import Summary, cell_name
+from ..standards.lte.cell import DELAYS
+from ..standards.lte.finder import MAX_RATE, MIN_RATE, LteFinder
 from ._block import Block
 from ._worker import Tag, Worker
 

@@ -6,7 +6,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..estimation import checks, screening
+from ..estimation import checks
+from ..estimation.streaming import screening
 from ..phy import equalise
 from . import _frames
 from ._block import Block

@@ -9,8 +9,9 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..estimation import checks, screening, stream
+from ..estimation import checks
 from ..estimation.results import OfdmEstimate
+from ..estimation.streaming import screening, stream
 from ..phy.pilots import PilotPattern, check_pattern
 from . import _frames
 from ._block import Block

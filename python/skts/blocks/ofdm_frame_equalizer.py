@@ -7,8 +7,8 @@ import pmt
 from numpy.typing import NDArray
 
 from ..estimation import checks
-from ..phy.link.carriers import Allocation
-from ..phy.link.frame_equaliser import FrameEqualiser
+from ..phy.ofdm.carriers import Allocation
+from ..phy.ofdm.frame_equaliser import FrameEqualiser
 from . import _frames
 from ._block import Block
 from ._packets import Gatherer, whole_number

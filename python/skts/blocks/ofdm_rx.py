@@ -7,10 +7,10 @@ from gnuradio import gr
 from gnuradio.digital import ofdm_txrx as stock
 
 from ..estimation import checks
-from ..phy.link.carriers import Allocation
-from ..phy.link.preamble import Preamble
-from ..phy.link.receiver import Frame
-from ..phy.link.stock_frame import StockFormat
+from ..phy.ofdm.carriers import Allocation
+from ..phy.ofdm.receiver import Frame
+from ..phy.ofdm.stock_frame import StockFormat
+from ..phy.sync.preamble import Preamble
 from . import _frames
 from ._block import Block
 from ._packets import ReceiverWorker, check_length_key

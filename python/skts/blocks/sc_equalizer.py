@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike, NDArray
 
-from ..estimation.sc_bursts import BurstChannel
+from ..estimation.streaming.sc_bursts import BurstChannel
 from ..phy.sc.equaliser import BurstEqualiser
 from ._block import Block
 from ._bursts import CHANNEL_TAG, Cutter, read_channel, warn_if_blank

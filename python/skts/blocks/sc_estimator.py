@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike, NDArray
 
-from ..estimation.sc_bursts import BurstEstimator
+from ..estimation.streaming.sc_bursts import BurstEstimator
 from ._block import Block
 from ._bursts import Cutter, channel_tag, warn_if_blank
 from ._fifo import Fifo

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..phy.link.sparse_frame import VERSION, SparseFormat
+from ..phy.ofdm.sparse_frame import VERSION, SparseFormat
 from ..phy.pilots import PilotPattern
 from ._block import Block
 from ._packets import ReceiverWorker, check_length_key

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..estimation import checks
 from ..phy import qam
-from ..phy.link.sparse_frame import SparseFormat
+from ..phy.ofdm.sparse_frame import SparseFormat
 from ..phy.pilots import PilotPattern
 from ._block import Block
 from ._packets import Gatherer, check_length_key

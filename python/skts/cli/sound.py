@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..files.samples import Recording
-    from ..phy.lock.follower import Finder
+    from ..phy.sync.follower import Finder
 
 _IMAGES = ("png", "pdf", "svg", "jpg", "jpeg")
 
@@ -64,9 +64,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _finder(args: argparse.Namespace, rate: float) -> "Finder":
     from ..files.recordings import hertz
-    from ..phy.lock.pattern import PatternFinder
-    from ..phy.lte.finder import LteFinder
     from ..phy.pilots import PilotPattern
+    from ..standards.lte.finder import LteFinder
+    from ..standards.pattern.finder import PatternFinder
 
     if args.pilots is None:
         if (args.fft_len, args.cp_len, args.tx_rate) != (None, None, None):

@@ -4,8 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import auto_ofdm, em_ofdm, ofdm_settings, symbols
+from . import ofdm_settings, symbols
 from .ambiguity import warn_if_ambiguous
+from .auto import ofdm as auto_ofdm
+from .paper import ofdm as em_ofdm
 from .results import OfdmEstimate
 
 

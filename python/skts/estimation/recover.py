@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks, em, em_settings
-from .em_model import Block, core
+from . import checks
+from .paper import batch as em
+from .paper import settings as em_settings
+from .paper.model import Block, core
 from .results import Recovery
 
 MAX_ENTRIES = 1 << 28
@@ -45,7 +47,7 @@ def recover(
     checks.integer("the number of snapshots in y", len(y), 1, checks.MAX_BLOCK_LEN)
     taps = checks.integer("the number of columns in matrices", matrices.shape[-1], 1, checks.MAX_DELAY_SPAN)
     if method == "auto":
-        from . import auto
+        from .auto import matrices as auto
 
         em_settings.refuse(method, {"schedule": schedule, **em_options})
         return auto.recover(y, matrices, *statistics(taps, sparsity, correlation), noise(noise_var))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks, em_settings
-from .em_model import Block, core, training_block
-from .em_tracker import RealTime
+from . import checks
+from .paper import settings as em_settings
+from .paper.model import Block, core, training_block
+from .paper.tracker import RealTime
 from .recover import noise
 from .results import Recovery
 from .single_carrier import symbols

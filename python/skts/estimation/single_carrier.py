@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks, em, em_settings
-from .em_model import training_block
+from . import checks
+from .paper import batch as em
+from .paper import settings as em_settings
+from .paper.model import training_block
 from .recover import MAX_ENTRIES, noise, samples, statistics
 from .results import Recovery
 
@@ -58,7 +60,7 @@ def estimate_sc(
         options = {"sparsity": sparsity, "schedule": schedule, "correlation": correlation, **em_options}
         settings = em_settings.Settings(taps, noise(noise_var), options, em_settings.COUPLED)
         return em.recover(training_block(received, training), settings)
-    from . import auto
+    from .auto import matrices as auto
 
     em_settings.refuse(method, {"schedule": schedule, **em_options})
     oversampling = checks.integer("pulse_oversampling", pulse_oversampling, 1, MAX_OVERSAMPLING)

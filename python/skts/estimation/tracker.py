@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bindings import core
-from . import checks, em_ofdm, ofdm_settings, symbols
+from . import checks, ofdm_settings, symbols
 from .ambiguity import warn_if_ambiguous
+from .paper import ofdm as em_ofdm
 from .piecewise import Piecewise
 from .results import OfdmEstimate
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..bindings import core
-from ..estimation.screening import LARGEST
+from ..estimation.streaming.screening import LARGEST
 
 LARGEST_VARIANCE = LARGEST**2 / 10
 

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import fft
 
-from ..phy.lock.grid import Array
+from ..phy.sync.grid import Array
 from .snapshot import Snapshot
 
 _COLUMNS, _MOST_ROWS = 600, 500

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..estimation.screening import zero_bad
+from ..estimation.streaming.screening import zero_bad
 from ..files.samples import Recording
-from ..phy.lock.follower import Finder, Lock
-from ..phy.lock.grid import Array
+from ..phy.sync.follower import Finder, Lock
+from ..phy.sync.grid import Array
 from .snapshot import Snapshot
 from .sounder import Sounder, cleaned
 

@@ -8,9 +8,9 @@ from scipy.signal import find_peaks
 
 from ..estimation.ofdm import estimate_ofdm
 from ..estimation.results import OfdmEstimate, delay_spread
-from ..phy.lock.follower import Lock
-from ..phy.lock.grid import Array, Grid, Pilots, Timing
-from ..phy.lock.pairs import peak
+from ..phy.sync.follower import Lock
+from ..phy.sync.grid import Array, Grid, Pilots, Timing
+from ..phy.sync.pairs import peak
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..phy.lock.follower import Finder, Follower, Lock
-from ..phy.lock.grid import Array
+from ..phy.sync.follower import Finder, Follower, Lock
+from ..phy.sync.grid import Array
 from .snapshot import Snapshot
 
 _FULL_SEARCH_EVERY = 24

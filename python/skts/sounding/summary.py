@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.lock.grid import Array
+from ..phy.sync.grid import Array
 from .snapshot import Snapshot
 
 VERSION = 1

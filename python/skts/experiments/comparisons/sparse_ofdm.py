@@ -19,8 +19,8 @@ from ...channels.fading import complex_normal
 from ...channels.filtering import FadingFilter, Observer
 from ...channels.profiles import DelayProfile
 from ...phy import qam
-from ...phy.link.receiver import Burst, Receiver
-from ...phy.link.sparse_frame import Channel, SparseFormat
+from ...phy.ofdm.receiver import Burst, Receiver
+from ...phy.ofdm.sparse_frame import Channel, SparseFormat
 from ...phy.pilots import PilotPattern
 from ..baselines.interpolation import ls_linear
 

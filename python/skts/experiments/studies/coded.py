@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...phy import convolutional, equalise, qam
+from ...phy import equalise, qam
+from ...phy.fec import convolutional
 from ..scenarios import Sounding, noisy
 
 CODED_BITS = 23_360

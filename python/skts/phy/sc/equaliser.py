@@ -9,8 +9,8 @@ from scipy import fft
 
 from ...estimation import checks
 from ...estimation.recover import samples
-from ...estimation.sc_bursts import MAX_TRAINING, BurstChannel
 from ...estimation.serial import eigen, product
+from ...estimation.streaming.sc_bursts import MAX_TRAINING, BurstChannel
 
 MAX_PAYLOAD = 1 << 20
 MAX_SPS = 16

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ...estimation import checks
-from ..link.dc import DcMeter
+from ..sync.dc import DcMeter
 from .frame import SPS, BurstFormat
 
 _FALSE_ALARM_NATS = 22

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimation import checks
-from .. import convolutional, qam
-from ..link.coding import decode, encode, noise_bits
+from .. import qam
+from ..fec import convolutional
+from ..fec.coding import decode, encode, noise_bits
 from .equaliser import shape
 
 VERSION = 1

@@ -1,0 +1,96 @@
+"""Method "em": a block of observations, and the paper's model of it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import bindings
+from .settings import Coupling
+
+MAX_BYTES = 4 << 30
+NOISE_FLOOR = 1e-10
+"""The least noise variance, relative to the observations' power, that double precision can filter with."""
+
+
+def core() -> Any:
+    return bindings.core("em")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Observations and their operator."""
+
+    measurements: Any
+    """The core's view of them."""
+    y: NDArray[np.complex128]
+    steps: NDArray[np.float64]
+    """The time from each snapshot to the next, (T - 1,)."""
+    fixed: bool = False
+    """Whether all snapshots share one matrix."""
+    scalar: bool = False
+    """Whether a snapshot is one training symbol."""
+
+    @property
+    def power(self) -> float:
+        return float(np.vdot(self.y, self.y).real) / max(1, self.y.size)
+
+    def pool(self, correlation: NDArray[np.float64]) -> int:
+        return pool(correlation) if self.scalar else 1
+
+    def rough_variances(self, correlation: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.measurements.rough_variances(self.pool(correlation))
+
+
+def pool(correlation: NDArray[np.float64]) -> int:
+    """How many training symbols the rough variances treat as one snapshot: as many as taps, if coherent."""
+    return max(1, int(0.5 / max(1 - correlation.mean(), 0.5 / len(correlation))))
+
+
+def training_block(received: NDArray[np.complex128], training: NDArray[np.complex128]) -> Block:
+    return Block(core().Training(received, training), received, np.ones(len(received) - 1), scalar=True)
+
+
+@dataclass(frozen=True)
+class Model:
+    """Everything that the smoother needs to know."""
+
+    support: list[int]
+    correlation: NDArray[np.float64]
+    """Of each tap over one unit of time, (M,)."""
+    variances: NDArray[np.float64]
+    """(M,)."""
+    noise_var: float
+    coupling: Coupling | None = None
+
+    def arguments(self, block: Block) -> tuple[Any, Any, list[int], float]:
+        """The measurements, dynamics, support and noise variance, as the core takes them."""
+        general: tuple[Any, ...] = ()
+        if self.coupling:
+            general = list(self.coupling.transitions), list(self.coupling.drives), self.coupling.initial
+        dynamics = core().Dynamics(self.correlation, self.variances, block.steps, *general)
+        noise_var = max(self.noise_var, NOISE_FLOOR * block.power) or 1.0
+        return block.measurements, dynamics, self.support, noise_var
+
+    def smooth(self, block: Block, want: str) -> Any:
+        """The posterior, as far as "likelihood", "means", "objective" or "covariances"."""
+        if want != "likelihood":
+            self.check_memory(block, want)
+        return core().smooth(*self.arguments(block), getattr(core().Want, want))
+
+    def check_memory(self, block: Block, want: str) -> None:
+        """The smoother keeps two vectors for each observation, and a covariance for some snapshots."""
+        taps = len(self.variances) if self.coupling else len(self.support)
+        snapshots = len(block.steps) + 1
+        squares = {"means": 0.0, "objective": snapshots, "covariances": 3 * snapshots}[want]
+        if want == "objective" and not self.coupling and block.y.size < 0.75 * taps * snapshots:
+            decay = -math.log(max(self.correlation.min(), 1e-9)) * block.steps.sum()
+            squares = min(squares, decay / 2)
+        needed = 16 * taps * (2 * block.y.size + 2 * snapshots + taps * (squares + 8))
+        if needed > MAX_BYTES:
+            raise ValueError(
+                f'method "em" would need {needed / 2**30:.0f} GiB for {snapshots} snapshots of {taps} taps, '
+                f"and its limit is {MAX_BYTES >> 30} GiB: use shorter blocks or fewer taps"
+            )

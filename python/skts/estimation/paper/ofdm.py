@@ -1,0 +1,222 @@
+"""Method "em" for OFDM: one tap for each whole delay, and AR(1) fading."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import j0
+
+from ..serial import product
+from ..symbols import Symbols
+from . import batch as em
+from .model import Block, Model, core
+from .settings import Settings
+from .tracker import RealTime
+
+FORGETTING = 0.4
+WINDOW = 30
+_FIRST_ZERO = 2.404825557695773
+"""Of the Bessel function J0."""
+
+
+def _copied(*fields: Any) -> Symbols:
+    kinds = complex, complex, np.int64, np.int64, float
+    return Symbols(*(np.array(field, kind, ndmin=1) for field, kind in zip(fields, kinds, strict=True)))
+
+
+class _Grid:
+    """The taps: every whole delay from below the range to above it."""
+
+    def __init__(self, fft_len: int, delay_range: tuple[float, float]) -> None:
+        self.fft_len, self.first = fft_len, math.floor(delay_range[0])
+        self.taps = min(fft_len, math.ceil(delay_range[1]) - self.first + 1)
+
+    def block(self, symbols: Symbols) -> Block:
+        *flat, counts, times = symbols
+        measurements = core().Ofdm(*flat, counts, self.fft_len, self.first, self.taps)
+        rows = np.split(symbols.carriers, np.cumsum(counts)[:-1]) if np.ptp(counts) == 0 else []
+        fixed = len(rows) > 1 and all(np.array_equal(row, rows[0]) for row in rows)
+        return Block(measurements, symbols.received, np.diff(times), fixed)
+
+    def join(self, parts: Sequence[Symbols]) -> Block:
+        return self.block(Symbols(*map(np.concatenate, zip(*parts, strict=True))))
+
+
+class _Posterior:
+    """The parts of an `OfdmPosterior` that follow from the taps' means and covariances."""
+
+    frequency_offset = 0.0
+
+    def __init__(self, grid: _Grid, model: Model, times: NDArray[np.float64], step: float) -> None:
+        self._grid, self._model, self._step = grid, model, step
+        self.times, self.noise_var = times, model.noise_var
+        self.delays = grid.first + np.array(model.support, float)
+        self.powers = model.variances[model.support]
+        self.given_doppler: float | None = None
+
+    @property
+    def doppler(self) -> float:
+        """That of the Jakes process with the model's correlation from one pilot symbol to the next."""
+        if self.given_doppler is not None:
+            return self.given_doppler
+        angles = np.linspace(_FIRST_ZERO, 0, 1000)
+        change = 1 - self._model.correlation.mean() ** self._step
+        return float(np.interp(-math.sqrt(change), -np.sqrt(1 - j0(angles)), angles)) / (
+            2 * math.pi * self._step
+        )
+
+    def response(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> NDArray[Any]:
+        response = product(self._means(self.times if times is None else times), self._steering(carriers))
+        return response.astype(np.complex64) if single else response
+
+    def error_var(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> NDArray[Any]:
+        steering = self._steering(carriers)
+        covariances = self._covariances(self.times if times is None else times)
+        errors = np.empty((len(covariances), len(carriers)), np.float32 if single else float)
+        for error, covariance in zip(errors, covariances, strict=True):
+            error[:] = np.sum(steering * product(covariance, steering.conj()), axis=0).real
+        return np.maximum(errors, 0, out=errors)
+
+    def _steering(self, carriers: NDArray[Any]) -> NDArray[np.complex128]:
+        return np.exp(-2j * np.pi / self._grid.fft_len * np.outer(self.delays, carriers))
+
+    def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """(T, K)."""
+        raise NotImplementedError
+
+    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
+        """T of (K, K)."""
+        raise NotImplementedError
+
+
+class _Smoothed(_Posterior):
+    """Any time is a symbol without pilots, so the final smoothing runs when the times are known."""
+
+    def __init__(self, grid: _Grid, model: Model, symbols: Symbols) -> None:
+        super().__init__(grid, model, symbols.times, _usual_step(symbols))
+        self._symbols = symbols
+
+    def _smooth(self, times: NDArray[np.float64], want: str) -> tuple[Any, NDArray[np.int64]]:
+        """The posterior, and the place in it of each of `times`."""
+        merged = np.union1d(self.times, times)
+        counts = np.zeros(len(merged), np.int64)
+        np.add.at(counts, np.searchsorted(merged, self.times), self._symbols.counts)
+        block = self._grid.block(self._symbols._replace(counts=counts, times=merged))
+        return self._model.smooth(block, want), np.searchsorted(merged, times)
+
+    def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        posterior, places = self._smooth(times, "means")
+        return posterior.means.T[places]
+
+    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
+        posterior, places = self._smooth(times, "covariances")
+        covariances = posterior.covariances
+        return [covariances[place] for place in places]
+
+
+class _Filtered(_Posterior):
+    """The filter's state at one time. A stationary AR(1) process looks the same forwards and backwards."""
+
+    def __init__(self, grid: _Grid, tracker: RealTime, taps: NDArray[Any], time: float, step: float) -> None:
+        support = tracker.cascade.support
+        correlation, variances = tracker.model.correlation.copy(), tracker.cascade.variances.copy()
+        model = Model(support, correlation, variances, tracker.model.noise_var)
+        super().__init__(grid, model, np.array([time]), step)
+        self._mean, self._covariance = taps[support], tracker.cascade.covariance[np.ix_(support, support)]
+
+    def _decays(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._model.correlation[self._model.support] ** abs(times - self.times)[:, None]
+
+    def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        return self._decays(times) * self._mean
+
+    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
+        return [
+            np.outer(a, a) * self._covariance + np.diag((1 - a**2) * self.powers) for a in self._decays(times)
+        ]
+
+
+def estimate(
+    received: NDArray[Any],
+    pilots: NDArray[Any],
+    carriers: NDArray[Any],
+    counts: NDArray[Any],
+    times: NDArray[Any],
+    fft_len: int,
+    delay_range: tuple[float, float],
+    noise_var: float | None,
+    doppler: float | None,
+    **options: Any,
+) -> _Posterior:
+    """sKTS on checked, flat arrays: symbol t has `counts[t]` pilots, and `times` ascends."""
+    grid, symbols = _Grid(fft_len, delay_range), _copied(received, pilots, carriers, counts, times)
+    settings = _settings(grid, noise_var, doppler, options, ())
+    if doppler is not None:
+        settings.correlation = np.full(grid.taps, _correlation(doppler, _usual_step(symbols)))
+    heard = symbols.counts > 0
+    block = grid.block(symbols._replace(counts=symbols.counts[heard], times=symbols.times[heard]))
+    posterior = _Smoothed(grid, em.fit(block, settings)[0], symbols)
+    posterior.given_doppler = doppler
+    return posterior
+
+
+class Tracker:
+    """RT-sKTS on checked symbols."""
+
+    def __init__(
+        self,
+        fft_len: int,
+        delay_range: tuple[float, float],
+        noise_var: float | None,
+        doppler: float | None,
+        **options: Any,
+    ) -> None:
+        self._grid, self._doppler = _Grid(fft_len, delay_range), doppler
+        self._settings = _settings(self._grid, noise_var, doppler, options, ("forgetting",))
+        if doppler is not None:
+            self._settings.correlation = np.full(self._grid.taps, _correlation(doppler, 1.0))
+        self._tracker = RealTime(self._settings, self._grid.join, WINDOW, FORGETTING)
+        self._time: float | None = None
+        self._pilot_time: float | None = None
+        self._step = 1.0
+
+    def update(
+        self, received: NDArray[Any], pilots: NDArray[Any], carriers: NDArray[Any], time: float
+    ) -> _Posterior:
+        if len(received):
+            if self._pilot_time is not None and time > self._pilot_time:
+                self._step = time - self._pilot_time
+            self._pilot_time = time
+        if self._doppler is not None and self._settings.correlation is not None:
+            self._settings.correlation[:] = _correlation(self._doppler, self._step)
+        symbol = _copied(received, pilots, carriers, len(received), time)
+        taps = self._tracker.update(symbol, 0.0 if self._time is None else time - self._time)
+        self._time = time
+        posterior = _Filtered(self._grid, self._tracker, taps, time, self._step)
+        posterior.given_doppler = self._doppler
+        return posterior
+
+
+def _settings(
+    grid: _Grid,
+    noise_var: float | None,
+    doppler: float | None,
+    options: dict[str, Any],
+    extra: tuple[str, ...],
+) -> Settings:
+    if doppler is not None and options.get("correlation") is not None:
+        raise ValueError("doppler and correlation say the same thing: give one of them")
+    return Settings(grid.taps, noise_var, options, extra)
+
+
+def _usual_step(symbols: Symbols) -> float:
+    """The time from one pilot symbol to the next."""
+    steps = np.diff(np.unique(symbols.times[symbols.counts > 0]))
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def _correlation(doppler: float, step: float) -> float:
+    """Per OFDM symbol, of the AR(1) process that matches Jakes's correlation over `step` symbols."""
+    return max(0.0, float(j0(min(2 * math.pi * doppler * step, _FIRST_ZERO)))) ** (1 / step)

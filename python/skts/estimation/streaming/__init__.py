@@ -1,0 +1,1 @@
+"""Estimation over endless streams, for the blocks."""

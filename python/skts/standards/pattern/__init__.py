@@ -1,0 +1,1 @@
+"""Any continuous OFDM signal whose pilot pattern is known."""

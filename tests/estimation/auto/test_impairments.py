@@ -1,0 +1,115 @@
+"""What each fault of a radio costs, against the same channel and noise without it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.ofdm_cases import FOUR, USED, db, draw, normal, steering
+
+SEEDS = range(4)
+
+
+def frequency_offset(case, rng):
+    return case.impaired(2 * np.pi * 0.13 * case.times)
+
+
+def frequency_step(case, rng):
+    return case.impaired(2 * np.pi * 0.1 * np.maximum(case.times - 0.7 * len(case.times), 0))
+
+
+def phase_noise(case, rng):
+    return case.impaired(np.cumsum(rng.normal(0, 0.1, len(case.times))))
+
+
+def clock_error(case, rng):
+    """50 ppm, with a pilot symbol every 3 * 1280 samples."""
+    return case.impaired(shifts=50e-6 * 3 * 1280 * case.times)
+
+
+def window_jumps(case, rng):
+    return case.impaired(shifts=np.resize([0, 3, 1, 2, -1], 20)[case.times.astype(int) // 10])
+
+
+def interferer(case, rng):
+    hit = abs(case.carriers - 100) < 6
+    return replace(case, noise=case.noise + 10 * hit * normal(rng, *hit.shape))
+
+
+def dc_spur(case, rng):
+    return replace(case, noise=case.noise + 5 * (abs(case.carriers) < 2))
+
+
+def line_of_sight(case, rng):
+    ray = 3 * np.exp(2j * np.pi * 0.035 * case.times)[:, None] * steering(case.delays[0], USED)
+    return replace(case, truth=case.truth + ray)
+
+
+# The cost in dB that the smoother and the tracker may have.
+COSTS = [
+    (frequency_offset, 0.3, 0.5),
+    (frequency_step, 1.3, 3),
+    (phase_noise, 1.3, 3),
+    (clock_error, 0.5, 1.5),
+    (window_jumps, 0.5, 1),
+    (interferer, 0.5, 0.5),
+    (dc_spur, 0.3, 0.5),
+    (line_of_sight, 0.5, 0.5),
+]
+
+
+@pytest.mark.parametrize(("impair", "limit", "_"), COSTS)
+def test_cost_to_the_smoother(impair, limit, _):
+    clean = [draw(seed) for seed in SEEDS]
+    impaired = [impair(case, np.random.default_rng(seed)) for seed, case in enumerate(clean)]
+    before, after = (sum(case.error(case.estimate()) for case in cases) for cases in (clean, impaired))
+    assert db(after / before) < limit
+
+
+@pytest.mark.parametrize(("impair", "_", "limit"), COSTS)
+def test_cost_to_the_tracker(impair, _, limit):
+    clean = [draw(seed, times=100) for seed in SEEDS[:2]]
+    impaired = [impair(case, np.random.default_rng(seed)) for seed, case in enumerate(clean)]
+    before, after = (
+        sum(case.errors(case.track())[30:].sum() for case in cases) for cases in (clean, impaired)
+    )
+    assert db(after / before) < limit
+
+
+@pytest.mark.parametrize(
+    ("impair", "settings", "limit"),
+    [
+        (window_jumps, {"comb": True, "count": 100}, 0.5),
+        (window_jumps, {"paths": FOUR, "count": 20}, 0.5),
+        (window_jumps, {"snr": 30}, 0.5),
+        (phase_noise, {"comb": True, "count": 100}, 1.3),
+        (frequency_step, {"comb": True, "count": 100}, 1.3),
+    ],
+)
+def test_cost_to_the_smoother_with_other_pilots(impair, settings, limit):
+    """The staggered comb has the paths' aliases within the range. One block in a wrong optimum fails this."""
+    clean = [draw(seed, **settings) for seed in range(12)]
+    impaired = [impair(case, np.random.default_rng(seed)) for seed, case in enumerate(clean)]
+    before, after = (sum(case.error(case.estimate()) for case in cases) for cases in (clean, impaired))
+    assert db(after / before) < limit
+
+
+def test_the_offset_is_reported():
+    assert frequency_offset(draw(0), None).estimate().frequency_offset == pytest.approx(0.13, abs=0.005)
+
+
+def test_negative_delays():
+    case = draw(1)
+    early = case.impaired(shifts=-30)
+    estimate = early.estimate(delay_range=(-100, 100))
+    assert estimate.delays[estimate.powers > 0.01].min() == pytest.approx(-22.7, abs=0.3)
+    assert db(early.error(estimate) / case.error(case.estimate())) < 0.5
+
+
+def test_paths_with_their_own_doppler_shifts():
+    """No worse than fading that fills the band between them; the weakest path lies far from the others."""
+    case = draw(2, FOUR, doppler=0.12)
+    rays = np.exp(2j * np.pi * np.outer(case.times, [0.02, 0.03, 0.01, -0.2])) * [1, 0.7, 0.5, 0.05]
+    shifted = replace(case, truth=rays @ steering(USED, case.delays).T)
+    estimate = shifted.estimate()
+    assert abs(estimate.delays - case.delays[3]).min() < 0.2
+    assert db(shifted.error(estimate) / case.least_error()) < 1.5

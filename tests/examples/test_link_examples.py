@@ -1,0 +1,92 @@
+"""The links' examples and `skts compare`. Flowgraphs with a radio are compiled and read, never run."""
+
+import ast
+import random
+import types
+
+import pytest
+from gnuradio import blocks, skts
+from gnuradio.skts.cli import main
+from support import flowgraph as fg
+from support.packets import random_packets, send
+
+RADIOS = ["soapy_transmit", "soapy_receive", "uhd_transmit", "uhd_receive"]
+
+
+def compiled(name):
+    return fg.compile_grc(fg.ROOT / "examples" / f"{name}.grc").read_text()
+
+
+def wait_for_packets(top, count):
+    goal = top.output_file.nitems_read(0) + count * top.packet_len
+    fg.wait_until(lambda: top.output_file.nitems_read(0) >= goal)
+
+
+def assert_whole_packets(path, length):
+    data, packet = path.read_bytes(), random.Random(0).randbytes(length)
+    assert data.startswith(packet)
+    assert packet.startswith(data.replace(packet, b""))
+
+
+def test_loopback_delivers_and_its_sliders_act(tmp_path):
+    top = fg.example("sparse_link_loopback", output=str(tmp_path / "out"))
+    meter = blocks.probe_signal_f()
+    top.connect((top.receiver, 3), meter)
+    with fg.running(top):
+        wait_for_packets(top, 3)
+        assert meter.level() < 33
+        top.set_modulation("64qam")
+        top.set_doppler(10)
+        top.set_offset(-100)
+        top.set_snr(40)
+        fg.wait_until(lambda: meter.level() > 35)
+        wait_for_packets(top, 3)
+    assert_whole_packets(tmp_path / "out", top.packet_len)
+
+
+def test_ours_beats_stock_side_by_side(tmp_path):
+    top = fg.example("stock_beside_skts", output=str(tmp_path / "out"))
+    with fg.running(top):
+        top.throttle.set_sample_rate(1e6)
+        fg.wait_until(lambda: 5000 < 1.1 * top.stock_end.nitems_read(0) < top.output_file.nitems_read(0), 90)
+    assert_whole_packets(tmp_path / "out", top.packet_len)
+
+
+def test_file_receiver_delivers_the_recorded_packets(tmp_path):
+    packets = random_packets([1500] * 3)
+    pattern = skts.PilotPattern.random(512, 12, occupied=400)
+    send(skts.sparse_ofdm_tx(pattern, 64, "16qam"), packets).data.tofile(tmp_path / "in")
+    top = fg.example("file_receive", recording=str(tmp_path / "in"), output=str(tmp_path / "out"))
+    with fg.running(top):
+        fg.wait_until(lambda: (tmp_path / "out").stat().st_size == 4500)
+    assert (tmp_path / "out").read_bytes() == b"".join(packets)
+
+
+@pytest.mark.parametrize("name", RADIOS)
+def test_radio_takes_its_parameters_and_the_common_format(name):
+    script = compiled(name)
+    calls = [ast.unparse(node) for node in ast.walk(ast.parse(script)) if isinstance(node, ast.Call)]
+    radio = " ".join(call for call in calls if call.startswith(("self.radio.", "soapy.s", "uhd.usrp")))
+    assert all(word in radio for word in ("device", "frequency", "samp_rate", "live_gain", "antenna"))
+    for setting in ("self.pattern = pattern", "self.cp_len = cp_len"):
+        line = next(line for line in compiled("file_receive").splitlines() if setting in line)
+        assert line in script.splitlines()
+
+
+@pytest.mark.parametrize("name", ["soapy_transmit", "uhd_transmit"])
+def test_transmitter_stops_before_opening_its_radio_without_a_frequency(name):
+    script = compiled(name)
+    assert "frequency=0" in script
+    assert script.index("        snippets_init_before_blocks(self)") < script.index("self.radio =")
+    snippets = [node for node in ast.parse(script).body if getattr(node, "name", "").startswith("snip")]
+    names = {}
+    exec(compile(ast.Module(snippets, []), name, "exec"), names)
+    names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=1e9))
+    with pytest.raises(SystemExit, match="--frequency"):
+        names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=0))
+
+
+@pytest.mark.parametrize(("name", "lines"), [("stock-ofdm", 5), ("sparse-ofdm", 6), ("ofdm-speed", 6)])
+def test_compare_prints_its_tables(name, lines, capsys):
+    assert main(["compare", name, "--quick"]) == 0
+    assert sum(line.startswith("|") for line in capsys.readouterr().out.splitlines()) == lines
