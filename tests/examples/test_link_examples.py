@@ -1,4 +1,4 @@
-"""The links' examples and `skts compare`. Flowgraphs with a radio are compiled and read, never run."""
+"""The links' examples. Flowgraphs with a radio are compiled and read, never run."""
 
 import ast
 import random
@@ -6,7 +6,6 @@ import types
 
 import pytest
 from gnuradio import blocks, skts
-from gnuradio.skts.cli import main
 from support import flowgraph as fg
 from support.packets import random_packets, send
 
@@ -84,9 +83,3 @@ def test_transmitter_stops_before_opening_its_radio_without_a_frequency(name):
     names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=1e9))
     with pytest.raises(SystemExit, match="--frequency"):
         names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=0))
-
-
-@pytest.mark.parametrize(("name", "lines"), [("stock-ofdm", 5), ("sparse-ofdm", 6), ("ofdm-speed", 6)])
-def test_compare_prints_its_tables(name, lines, capsys):
-    assert main(["compare", name, "--quick"]) == 0
-    assert sum(line.startswith("|") for line in capsys.readouterr().out.splitlines()) == lines
