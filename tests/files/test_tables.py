@@ -75,6 +75,14 @@ def test_period_and_occupied(tmp_path):
     [
         "Delay (µs),Power (dB)\n1.5,-4\n0,6\n0.25,2.5\n",
         "Excess tap delay [ns];Relative power [dB]\n0;0,0\n250;-3,5\n1.500;-10,0\n",
+        "delay,power_db,unit\n0,0,ns\n250,-3.5,ns\n1500,-10,ns\n",
+        "Delay;Unit;Power;Unit\n0;µs;0;dBm\n0,25;;-3,5;\n1,5;;-10;\n",
+        "delay,power,delay_unit,power_unit\n0,0,s,dB\n2.5e-7,-3.5,s,dB\n1.5e-6,-10,s,dB\n",
+        "Delay (nsec),Power (dBm),Unit\n-250,-60,RX1\n0,-63.5,RX1\n1250,-70,RX1\n",
+        "delay,power_db,sample_rate\n0,0,8e6\n2,-3.5,8e6\n12,-10,8e6\n",
+        '{"units": {"delay": "us", "power": "dB"}, "delay": [0, 0.25, 1.5], "power": [0, -3.5, -10]}',
+        '[{"delay": 0, "power": 1, "unit": "ns"}, {"delay": 250, "power": 0.44668},'
+        '{"delay": 1500, "power": 0.1}]',
         "delay,power\n0,1\n1,0.44668\n6,0.1\n",
         '{"delays_s": [0, 2.5e-7, 1.5e-6], "powers_db": [0, -3.5, -10]}',
         '[{"delay": 0, "gain_db": 0}, {"delay": 1, "gain_db": -3.5}, {"delay": 6, "gain_db": -10}]',
@@ -98,6 +106,13 @@ def test_profile_units(tmp_path, text):
         ("delay,power_db\n0,0\n1,(3.5)\n", "line 3: .* brackets"),
         ("delay,power_db\n# a remark\n#DIV/0!,0\n1,-3\n", "line 3: delay"),
         ("delay_ns,power_db\n0,0\n", "samp_rate"),
+        ("delay,power_db,unit\n0,0,ns\n", "samp_rate"),
+        ("delay,power_db,unit\n0,0,metres\n", "unit is 'metres'"),
+        ("delay,power_db,unit\n0,0,ns\n1,0,us\n", "one unit.* ns and us"),
+        ("delay_samples,power_db,unit\n0,0,ns\n", "one unit.* ns and samples"),
+        ("Delays in µs\ndelay,power_db\n0,0\n", "name the column delay_us"),
+        ("delay,power\n# unit: dB\n0,3\n", "name the column power_db"),
+        ("delay,power\n0,1\n99999,1\n", "16384"),
         ('{"version": 2, "delay": [0], "power": [1]}', "version"),
         (b"PK\x03\x04", "workbook"),
     ],
@@ -111,6 +126,7 @@ def test_profile_faults(tmp_path, text, words):
     ("text", "fft_len", "words"),
     [
         (PILOTS, None, "fft_len"),
+        ("symbol,carrier,value,unit\n0,15,1,kHz\n", 64, "unit is 'kHz'"),
         (PILOTS, 8, "outside the FFT"),
         (PILOTS + "2,3,1,1\n", 16, "line 5: symbol 2 has carrier 3 twice"),
         (PILOTS + "2,3.5,1,1\n", 16, "whole number"),
@@ -122,3 +138,61 @@ def test_profile_faults(tmp_path, text, words):
 def test_pattern_faults(tmp_path, text, fft_len, words):
     with pytest.raises(ValueError, match=words):
         skts.PilotPattern.load(saved(tmp_path, text), fft_len)
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.JSON"])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        PATTERN,
+        skts.PilotPattern.random(64, 5, every=3, cycle=4, occupied=51),
+        skts.PilotPattern(16, [[], [5, -7], []], [[], [-1j, 1.125e-9 + 1234.5j], []]),
+    ],
+)
+def test_a_saved_pattern_loads_as_it_was(tmp_path, name, pattern):
+    pattern.save(tmp_path / name)
+    assert skts.PilotPattern.load(tmp_path / name) == pattern
+    assert hash(skts.PilotPattern.load(tmp_path / name)) == hash(pattern)
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.json"])
+def test_a_saved_profile_loads_as_it_was(tmp_path, name):
+    profiles = [skts.DelayProfile.standard(model, 15.36e6) for model in ("EVA", "ETU", "TDLC300")]
+    for profile in [*profiles, skts.DelayProfile([1.125], [1]), skts.DelayProfile([0, 1e-7], [1, 1e-20])]:
+        profile.save(tmp_path / name)
+        assert skts.DelayProfile.load(tmp_path / name) == profile != skts.DelayProfile([0], [1])
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError("No space left on device")
+
+    path, gapped = saved(tmp_path, "old"), skts.PilotPattern(16, [[1]], [[1]], occupied=[0, 1, 5])
+    with pytest.raises(ValueError, match=r"as \.json"):
+        gapped.save(path)
+    with pytest.raises(ValueError, match="no delays to save"):
+        skts.DelayProfile.sparse(2, 8).save(path)
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        for thing in (PATTERN, skts.DelayProfile([0], [1])):
+            with pytest.raises(OSError, match="No space"):
+                thing.save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+    gapped.save(tmp_path / "p.json")
+    assert skts.PilotPattern.load(tmp_path / "p.json") == gapped
+
+
+def test_a_sounding_with_a_path_before_the_strongest(tmp_path):
+    report = {
+        "version": 1,
+        "sample_rate": 2e6,
+        "cells": [{"cell_id": 301, "power_db": 0.0}],
+        "delay_spread_us": 0.4,
+        "paths": [{"delay_us": -0.5, "power_db": -10.0}, {"delay_us": 0.0, "power_db": 0.0}],
+    }
+    path = saved(tmp_path, json.dumps(report), "sound.json")
+    np.testing.assert_allclose(skts.DelayProfile.load(path, 8e6).delays, [0, 4])
+    np.testing.assert_allclose(skts.DelayProfile.load(path).delays, [0, 1])
+    np.testing.assert_allclose(skts.DelayProfile.load(path).powers, [1 / 11, 10 / 11])
+    with pytest.raises(ValueError, match="lists no paths"):
+        skts.DelayProfile.load(saved(tmp_path, json.dumps(report | {"paths": []})))

@@ -33,7 +33,7 @@ class Multipath:
     ) -> None:
         self.profile = check_profile(profile)
         paths = len(profile.powers)
-        fading, layout = map(
+        fading, placement = map(
             np.random.default_rng, np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(2)
         )
         k_factor = checks.number("k_factor", k_factor, 0)
@@ -42,9 +42,9 @@ class Multipath:
         self._fading = (
             Jakes(paths, fading) if correlation is None else GaussMarkov(paths, correlation, fading)
         )
-        self._layouts = profile._layouts(layout)
-        self._delays = next(self._layouts)
-        self._block = self._step = self._origin = 0
+        self._delay_sets = profile._delay_sets(placement)
+        self._delays = next(self._delay_sets)
+        self._period = self._step = self._origin = 0
         self._cycles = self.doppler = 0.0
         self.set_doppler(doppler)
 
@@ -67,13 +67,13 @@ class Multipath:
         """The delays (T, paths) at `steps`, which must not go back, here or from one call to the next."""
         if not self.profile.hold:
             return np.broadcast_to(self._delays, (len(steps), len(self._delays)))
-        blocks, which = np.unique(steps // self.profile.hold, return_inverse=True)
-        layouts = np.empty((len(blocks), len(self._delays)))
-        for row, block in enumerate(blocks):
-            while self._block < block:
-                self._delays, self._block = next(self._layouts), self._block + 1
-            layouts[row] = self._delays
-        return layouts[which]
+        periods, which = np.unique(steps // self.profile.hold, return_inverse=True)
+        delay_sets = np.empty((len(periods), len(self._delays)))
+        for row, period in enumerate(periods):
+            while self._period < period:
+                self._delays, self._period = next(self._delay_sets), self._period + 1
+            delay_sets[row] = self._delays
+        return delay_sets[which]
 
     def gains(self, steps: NDArray[Any]) -> NDArray[np.complex128]:
         """The gains (T, paths) at `steps`. Gauss-Markov fading just moves on by one step for each."""

@@ -3,14 +3,15 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
 from ..estimation.results import delay_spread
-from ..files.profiles import read_profile
+from ..files.profiles import read_profile, write_profile
+from ..files.text import naming
 
 MAX_PATHS = 1024
 
@@ -60,7 +61,8 @@ class DelayProfile:
             raise ValueError("powers are linear, not in dB: none may be negative, and one must be above 0")
         order = np.argsort(where, kind="stable")
         self.delays = where[order]
-        self.powers = weights[order] / weights.sum()
+        total = weights.sum()  # Powers that are scaled already keep their last digits.
+        self.powers = weights[order] / (1 if abs(total - 1) < 1e-14 else total)
 
     @staticmethod
     def standard(name: str, samp_rate: float) -> "DelayProfile":
@@ -71,8 +73,19 @@ class DelayProfile:
 
     @staticmethod
     def load(path: str | Path, samp_rate: float | None = None) -> "DelayProfile":
-        """The profile in a CSV or JSON file. `samp_rate`, in Hz, is needed if its delays are times."""
-        return DelayProfile(*read_profile(path, samp_rate))
+        """The profile in a CSV or JSON file, or in a report of `skts sound --json`, at `samp_rate` Hz.
+
+        The rate is needed if the delays are times, unless the file gives one. If a delay is negative, all
+        are shifted so that the first is 0.
+        """
+        rate = None if samp_rate is None else checks.number("samp_rate", samp_rate)
+        delays, powers = read_profile(path, rate)
+        with naming(path):
+            return DelayProfile(delays, powers)
+
+    def save(self, path: str | Path) -> None:
+        """Write a file for `load`: JSON if the name ends in .json, else CSV. A failure leaves an old file."""
+        write_profile(path, self.delays.tolist(), self.powers.tolist())
 
     @staticmethod
     def sparse(paths: int, taps: int, *, hold: int = 0, drift: bool = False) -> "SparseProfile":
@@ -92,8 +105,17 @@ class DelayProfile:
         """The RMS delay spread, in samples."""
         return delay_spread(self.delays, self.powers)
 
-    def _layouts(self, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
+    def _delay_sets(self, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
         return itertools.repeat(self.delays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DelayProfile) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[float, ...]:
+        return (*self.delays, *self.powers)
 
     def __repr__(self) -> str:
         return f"DelayProfile({len(self.delays)} paths up to {self.max_delay:.4g} samples)"
@@ -112,7 +134,10 @@ class SparseProfile:
         self.powers = np.full(paths, 1 / paths)
         self.max_delay = float(self.taps - 1)
 
-    def _layouts(self, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
+    def save(self, path: str | Path) -> NoReturn:
+        raise ValueError(f"{self!r} has no delays to save: a channel draws them from its seed")
+
+    def _delay_sets(self, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
         while True:
             delays = np.sort(rng.choice(self.taps, len(self.powers), replace=False)).astype(float)
             yield delays

@@ -1,8 +1,10 @@
 """Argument checks shared by the estimators. Every error names the argument and the cause."""
 
+import difflib
+import inspect
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,45 @@ MAX_FFT_LEN = 65536
 MAX_DELAY_SPAN = 16384
 MAX_BLOCK_LEN = 100_000
 MAX_BEAM = 1024
+MAX_BYTES = 8 << 30
+"""Of an argument, a result or a table that is made on the way."""
+
+
+class TooLarge(ValueError):
+    """A call that would need too much memory."""
+
+
+def memory(what: str, size: float, cure: str, limit: int = MAX_BYTES) -> None:
+    """Refuses `what`, before it is allocated, if its `size` in bytes is over the limit."""
+    if size > limit:
+        gibibytes = math.ceil(size / 2**30 * 10) / 10
+        raise TooLarge(f"{what} would take {gibibytes:g} GiB, and the limit is {limit >> 30} GiB: {cure}")
+
+
+def suggestion(word: Any, names: Iterable[str]) -> str:
+    """The end of a message about a wrong `word`: which of the `names` it is close to, if any."""
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(word.casefold(), folded, 1) if isinstance(word, str) else []
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def keywords(given: Collection[str], allowed: Collection[str], *takers: Callable[..., Any]) -> None:
+    """Refuses keywords that are neither `allowed` nor parameters of the `takers`, functions or classes."""
+    if not (others := [name for name in given if name not in allowed]):
+        return
+    parameters = (parameter for taker in takers for parameter in inspect.signature(taker).parameters.values())
+    names = [*(named.name for named in parameters if named.kind is not named.VAR_KEYWORD), *allowed]
+    for name in others:
+        if name not in names:
+            hint = suggestion(name, names) or f"; it takes {', '.join(dict.fromkeys(names))}"
+            raise TypeError(f"{takers[0].__name__}() got an unexpected keyword argument {name!r}{hint}")
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     """One of the `allowed` words."""
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(value, allowed)}")
     return value
 
 
@@ -52,6 +87,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def array(name: str, value: ArrayLike, dtype: type, ndim: Collection[int]) -> NDArray[Any]:
     """A finite C-contiguous array of `dtype` (complex, float or int) with a dimension count in `ndim`."""
+    width = 16 if dtype is complex else 8
+    if isinstance(value, range):
+        memory(name, width * len(value), "pass it in parts")
     try:
         given = np.asarray(value)
     except ValueError:
@@ -61,6 +99,7 @@ def array(name: str, value: ArrayLike, dtype: type, ndim: Collection[int]) -> ND
     if given.ndim not in ndim:
         wanted = " or ".join(map(str, ndim))
         raise ValueError(f"{name} must have {wanted} dimensions, but has shape {given.shape}")
+    memory(name, width * given.size, "pass it in parts")
     if given.dtype.kind == "c" and dtype is not complex:
         raise ValueError(f"{name} must be real, not complex")
     if given.dtype.kind in "fc" and not np.isfinite(given).all():

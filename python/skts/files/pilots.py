@@ -1,9 +1,13 @@
 """Pilot patterns from CSV or JSON."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
-from .tables import Table, read_table
-from .text import FilePath, naming
+from numpy.typing import NDArray
+
+from .tables import Table, names_json, read_table, write_csv, write_json
+from .text import FilePath, keyword, naming
 
 _SPELLINGS = {
     "symbol": "symbol symbols ofdmsymbol symbolindex",
@@ -17,21 +21,27 @@ _SPELLINGS = {
 }
 _NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _MAX_PERIOD = 1_000_000
+_PHYSICAL_UNIT = re.compile(r"[kmg]?hz|[num]?s(ec)?|db.*|deg.*|rad.*")
 
 
 def read_pilots(path: FilePath, fft_len: int | None = None) -> dict[str, Any]:
     """The arguments of `PilotPattern`. `fft_len` is needed unless the file gives it."""
     with naming(path):
         table = read_table(path, _NAMES, ["carrier"], "symbol, carrier, real, imag")
+        for label, unit in table.units:
+            if _PHYSICAL_UNIT.fullmatch(keyword(unit)):
+                raise ValueError(
+                    f"{label} is {unit!r}, but symbols and carriers must be indices, and values linear"
+                )
         carriers, values = (
             _by_pilot(table) if table.places or "symbol" in table.columns else _by_symbol(table)
         )
-        stated = _setting(table, "fft_len")
+        stated = table.setting("fft_len", table.whole)
         if fft_len is None and stated is None:
             raise ValueError("the file does not give fft_len, so it must be passed (--fft-len)")
         if None not in (fft_len, stated) and fft_len != stated:
             raise ValueError(f"fft_len is {stated} in the file, but {fft_len} was asked for")
-        period = _setting(table, "period")
+        period = table.setting("period", table.whole)
         if period is not None and not len(carriers) <= period <= _MAX_PERIOD:
             raise ValueError(f"period must be from {len(carriers)} to {_MAX_PERIOD}, not {period}")
         rest: list[list[Any]] = [[]] * ((period or len(carriers)) - len(carriers))
@@ -44,19 +54,37 @@ def read_pilots(path: FilePath, fft_len: int | None = None) -> dict[str, Any]:
         }
 
 
-def _setting(table: Table, name: str) -> int | None:
-    """A number that holds for the whole pattern, given once or in every row."""
-    entries = table.listed(name) if name in table.columns else []
-    given = {table.whole(*entry) for entry in entries if entry[0] not in ("", None)}
-    if len(given) > 1:
-        raise ValueError(f"{name} must be the same in every row, but is {min(given)} and {max(given)}")
-    return given.pop() if given else None
+def write_pilots(
+    path: FilePath,
+    fft_len: int,
+    carriers: Sequence[NDArray[Any]],
+    values: Sequence[NDArray[Any]],
+    occupied: int | list[int] | None,
+) -> None:
+    """What `read_pilots` returns, as JSON or CSV by the file's name."""
+    settings: dict[str, Any] = {"fft_len": fft_len} | ({} if occupied is None else {"occupied": occupied})
+    places = [row.tolist() for row in carriers]
+    pairs = [[[value.real, value.imag] for value in row.tolist()] for row in values]
+    with naming(path):
+        if names_json(path):
+            write_json(path, {**settings, "carriers": places, "values": pairs})
+            return
+        if isinstance(occupied, list):
+            raise ValueError(
+                "CSV holds occupied only as a count about an unused DC; save this pattern as .json"
+            )
+        rows = (
+            (symbol, carrier, *pair, len(places), *settings.values())
+            for symbol in range(len(places))
+            for carrier, pair in zip(places[symbol], pairs[symbol], strict=True)
+        )
+        write_csv(path, ("symbol", "carrier", "real", "imag", "period", *settings), rows)
 
 
 def _occupied(table: Table, given: Any) -> int | list[int] | None:
     if isinstance(given, list):
         return [table.whole(entry, "a carrier", "occupied") for entry in given]
-    return _setting(table, "occupied")
+    return table.setting("occupied", table.whole)
 
 
 def _by_pilot(table: Table) -> tuple[list[list[int]], list[list[complex]]]:

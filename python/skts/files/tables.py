@@ -3,19 +3,22 @@
 import cmath
 import csv
 import io
+import json
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from .text import FilePath, keyword, parse_json, read_text
+from .text import FilePath, keyword, parse_json, read_text, write_text
 
 VERSION = 1
+_Number = TypeVar("_Number", int, float)
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
 _NUMERAL = re.compile(r"[\d.,]+")
 # A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments: their rows must not vanish.
 _COMMENT = re.compile(r"#(?!#+$|[A-Z/0]+[!?]$|N/A$|NV$)")
+_UNIT_LABEL = re.compile(r"^units?(of|for|$)|units?$")
 _GROUPED = r"[1-9]\d{{0,2}}({0}\d{{3}})+"
 
 
@@ -28,6 +31,10 @@ class Table:
     """Where each row stands in the file. Empty for a JSON object, whose values may have any shape."""
     decimal: str | None = "."
     """The decimal mark; None if the file does not show it."""
+    units: Sequence[tuple[str, str]] = ()
+    """The label and text of each different entry under a label such as "unit" or "delay_unit"."""
+    remarks: str = ""
+    """The title and the comments."""
 
     def complex(self, entry: Any, name: str, place: str) -> complex:
         """A number, text such as "1-2j", a pair [real, imag] or an object with those keys."""
@@ -74,6 +81,14 @@ class Table:
         places = self.places or [f"entry {n}" for n in range(len(entries))]
         return [(entry, name, place) for entry, place in zip(entries, places, strict=True)]
 
+    def setting(self, name: str, convert: Callable[[Any, str, str], _Number]) -> _Number | None:
+        """A number that holds for the whole table, given once or in every row, or None if it is not given."""
+        entries = self.listed(name) if name in self.columns else []
+        given = {convert(*entry) for entry in entries if entry[0] not in ("", None)}
+        if len(given) > 1:
+            raise ValueError(f"{name} must be the same in every row, but is {min(given)} and {max(given)}")
+        return given.pop() if given else None
+
     def _numeral(self, text: str, name: str, place: str) -> str:
         if self.decimal is None:
             if text.isdigit():
@@ -98,11 +113,40 @@ def read_table(path: FilePath, names: Mapping[str, str], needs: Collection[str],
     object of lists, a list of records, or an object with one such list. `example` is a heading, for errors.
     """
     text = read_text(path)
-    is_json = str(path).lower().endswith(".json") or re.match(r'\s*(\{|\[\s*[\[{"\d\]-])', text)
-    table = _from_json(parse_json(text), names) if is_json else _from_csv(text, names, needs)
+    is_json = names_json(path) or re.match(r'\s*(\{|\[\s*[\[{"\d\]-])', text)
+    table = _from_json(parse_json(text), names, needs) if is_json else _from_csv(text, names, needs)
     if table is None or not any(name in table.columns for name in needs):
         raise ValueError(f"found no {'keys' if is_json else 'heading row'} such as {example}")
     return table
+
+
+def names_json(path: FilePath) -> bool:
+    return str(path).lower().endswith(".json")
+
+
+def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
+    """An object with the version, and a line for each key."""
+    lines = (
+        f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in {"version": VERSION, **document}.items()
+    )
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def write_csv(path: FilePath, heading: Iterable[str], rows: Iterable[Iterable[float]]) -> None:
+    """Numbers with all their digits."""
+    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in (heading, *rows)))
+
+
+def _units(pairs: Iterable[tuple[str, Any]]) -> list[tuple[str, str]]:
+    """See `Table.units`. An entry of a JSON file may be a list of units, or an object of them."""
+    found = []
+    for label, given in pairs:
+        if _UNIT_LABEL.search(keyword(label)):
+            parts = (
+                given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+            )
+            found += [(label, str(part)) for part in parts if part not in ("", None)]
+    return list(dict.fromkeys(found))
 
 
 def _named(pairs: Any, names: Mapping[str, str]) -> dict[str, Any]:
@@ -115,41 +159,54 @@ def _named(pairs: Any, names: Mapping[str, str]) -> dict[str, Any]:
     return found
 
 
-def _from_json(document: Any, names: Mapping[str, str]) -> Table:
+def _from_json(document: Any, names: Mapping[str, str], needs: Collection[str]) -> Table:
     if not isinstance(document, dict):
         document = {"": document}
     for key, version in document.items():
         if keyword(key) == "version" and str(version) not in (f"{VERSION}", f"{VERSION}.0"):
             raise ValueError(f"version is {version!r}, but this release reads version {VERSION}")
+    units = _units(document.items())
     for key, value in document.items():
-        if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
-            shared = _named((pair for pair in document.items() if pair[0] != key), names)
-            records = [shared | _named(record.items(), names) for record in value]
-            columns = {name: [record.get(name) for record in records] for name in set().union(*records)}
-            return Table(columns, [f"record {n + 1}" for n in range(len(records))])
-    return Table(_named(document.items(), names), [])
+        if not (isinstance(value, list) and value and all(isinstance(record, dict) for record in value)):
+            continue
+        if not any(names.get(keyword(label)) in needs for record in value for label in record):
+            continue  # Such as the cells of a sounding, which come before its paths.
+        shared = _named((pair for pair in document.items() if pair[0] != key), names)
+        records = [shared | _named(record.items(), names) for record in value]
+        columns = {name: [record.get(name) for record in records] for name in set().union(*records)}
+        units += _units(pair for record in value for pair in record.items())
+        return Table(columns, [f"record {n + 1}" for n in range(len(records))], units=units)
+    if document.get("paths") == []:
+        raise ValueError("it lists no paths")
+    return Table(_named(document.items(), names), [], units=units)
 
 
 def _from_csv(text: str, names: Mapping[str, str], needs: Collection[str]) -> Table | None:
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+            rows = [(reader.line_num, [entry.strip() for entry in row]) for row in reader]
         except csv.Error as error:
             raise ValueError(f"line {reader.line_num}: {error}") from None
         for index, (_, heading) in enumerate(rows):
             if delimiter == " " and heading[:1] == ["#"]:
                 heading = heading[1:]
-            known = {names.get(keyword(cell)) for cell in heading} - {None}
+            known = {names.get(keyword(entry)) for entry in heading} - {None}
             if len(known) > 1 and known.intersection(needs):
-                return _below(heading, rows[index + 1 :], names, delimiter)
+                remarks = [row for n, (_, row) in enumerate(rows) if n < index or _is_comment(row)]
+                table = _below(heading, rows[index + 1 :], names, delimiter)
+                return replace(table, remarks="\n".join(map(" ".join, remarks)))
     return None
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(row and _COMMENT.match(row[0]))
 
 
 def _below(
     heading: list[str], rows: list[tuple[int, list[str]]], names: Mapping[str, str], delimiter: str
 ) -> Table:
-    rows = [(line, row) for line, row in rows if any(row) and row != heading and not _COMMENT.match(row[0])]
+    rows = [(line, row) for line, row in rows if any(row) and row != heading and not _is_comment(row)]
     if not rows:
         raise ValueError("there are no rows under the heading")
     width = max(n for n, label in enumerate(heading) if label) + 1
@@ -162,8 +219,11 @@ def _below(
         name: [row[n] if n < len(row) else "" for _, row in rows]
         for name, n in _named(zip(heading, range(width), strict=False), names).items()
     }
-    numerals = {numeral for cells in columns.values() for cell in cells for numeral in _NUMERAL.findall(cell)}
-    return Table(columns, [f"line {line}" for line, _ in rows], _decimal_mark(numerals, delimiter))
+    numerals = {
+        numeral for entries in columns.values() for entry in entries for numeral in _NUMERAL.findall(entry)
+    }
+    units = _units((label, [row[n] for _, row in rows if n < len(row)]) for n, label in enumerate(heading))
+    return Table(columns, [f"line {line}" for line, _ in rows], _decimal_mark(numerals, delimiter), units)
 
 
 def _decimal_mark(numerals: set[str], delimiter: str) -> str | None:

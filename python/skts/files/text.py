@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .atomic import replacing
+
 FilePath = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 256 << 20
@@ -36,6 +38,15 @@ def read_text(path: FilePath) -> str:
     if len(data) > MAX_TEXT_BYTES:
         raise ValueError(f"too large for a table; the limit is {MAX_TEXT_BYTES >> 20} MiB")
     return decode(data)
+
+
+def write_text(path: FilePath, text: str) -> None:
+    """Put a file that `read_text` takes in the place of `path`, or leave that as it is."""
+    data = text.encode()
+    if len(data) > MAX_TEXT_BYTES:
+        raise ValueError(f"too large for a table; the limit is {MAX_TEXT_BYTES >> 20} MiB")
+    with replacing(os.path.expanduser(path)) as file:
+        file.write(data)
 
 
 def decode(data: bytes) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable
+from operator import length_hint
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
-from ..files.pilots import read_pilots
+from ..files.pilots import read_pilots, write_pilots
 
 MAX_PERIOD = 100_000
 MAX_PILOTS = 10_000_000
@@ -104,6 +105,15 @@ class PilotPattern:
         """The pattern in a CSV or JSON file. `fft_len` is needed unless the file states it."""
         return cls(**read_pilots(path, fft_len))
 
+    def save(self, path: str | Path) -> None:
+        """Write a file for `load`: JSON if the name ends in .json, else CSV. A failure leaves an old file."""
+        occupied: int | list[int] | None = len(self.occupied)
+        if occupied == self.fft_len:
+            occupied = None
+        elif not np.array_equal(self.occupied, _occupied(occupied, self.fft_len)):
+            occupied = self.occupied.tolist()
+        write_pilots(path, self.fft_len, self.carriers, self.values, occupied)
+
     @classmethod
     def _spread(
         cls, fft_len: int, rows: Iterable[NDArray[Any]], cycle: int, every: int, used: ArrayLike, seed: int
@@ -133,7 +143,10 @@ class PilotPattern:
         return hash(self._key())
 
     def _key(self) -> tuple[Any, ...]:
-        return self.fft_len, *(row.tobytes() for row in (self.occupied, *self.carriers, *self.values))
+        """The same for any order of a symbol's pilots, and for either sign of a zero."""
+        rows = zip(self.carriers, self.values, strict=True)
+        pilots = ((np.sort(where).tobytes(), (what[where.argsort()] + 0).tobytes()) for where, what in rows)
+        return self.fft_len, self.occupied.tobytes(), *pilots
 
     def __repr__(self) -> str:
         return (
@@ -170,6 +183,7 @@ def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], ...]:
         raise ValueError(f"{name} must hold one list per OFDM symbol; for a single symbol write [[...]]")
     if not 1 <= len(rows) <= MAX_PERIOD:
         raise ValueError(f"{name} must hold from 1 to {MAX_PERIOD} symbols, not {len(rows)}")
+    checks.memory(name, np.dtype(dtype).itemsize * sum(map(length_hint, rows)), "use a shorter period")
     return tuple(_frozen(checks.array(f"{name}[{n}]", row, dtype, (1,))) for n, row in enumerate(rows))
 
 
