@@ -4,6 +4,7 @@ import _thread
 import signal
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -131,9 +132,25 @@ def test_em_names_the_option_that_is_wrong(options, message):
 
 
 @both
-def test_a_misspelt_option_is_refused(method):
-    with pytest.raises(TypeError, match="sparsty"):
-        skts.recover(Y, MATRICES, method, sparsty=2)
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(skts.recover, Y, MATRICES),
+        partial(skts.estimate_sc, RECEIVED, TRAINING, taps=12),
+        partial(skts.ScTracker, taps=12),
+        partial(skts.estimate_ofdm, [1], [1], [0], fft_len=8, delay_range=(0, 1)),
+        partial(skts.OfdmTracker, fft_len=8, delay_range=(0, 1)),
+    ],
+    ids=lambda call: call.func.__name__,
+)
+def test_a_misspelling_is_answered_with_the_right_name(call, method):
+    for wrong, right in {"nois_var": "noise_var", "sparsty": "sparsity", "Beam": "beam"}.items():
+        with pytest.raises(TypeError, match=f"{call.func.__name__}.*'{wrong}'; did you mean '{right}'"):
+            call(method=method, **{wrong: 1})
+    with pytest.raises(TypeError, match=r"'xyz'; it takes .*noise_var.*beam"):
+        call(method=method, xyz=1)
+    with pytest.raises(ValueError, match=f"did you mean '{method}'"):
+        call(method=method.upper())
 
 
 @pytest.mark.parametrize(

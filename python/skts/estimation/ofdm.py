@@ -1,14 +1,15 @@
-"""Estimates an OFDM channel from a block of pilot symbols."""
+"""Estimates an OFDM channel from a batch of pilot symbols."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from . import ofdm_settings, symbols
+from . import auto, checks, ofdm_settings, paper, symbols
 from .ambiguity import warn_if_ambiguous
-from .auto import ofdm as auto_ofdm
-from .paper import ofdm as em_ofdm
 from .results import OfdmEstimate
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def estimate_ofdm(
@@ -23,7 +24,7 @@ def estimate_ofdm(
     noise_var: float | None = None,
     doppler: float | None = None,
     start: OfdmEstimate | None = None,
-    **options: Any,
+    **options: "Unpack[paper.OfdmOptions]",
 ) -> OfdmEstimate:
     """The channel H, from received[t] = pilots[t] * H[t](carriers[t]) + noise.
 
@@ -38,16 +39,18 @@ def estimate_ofdm(
         method: "auto", or "em" for the published algorithm.
         noise_var: of one received value. Learned if None.
         doppler: the largest Doppler shift, in cycles per OFDM symbol. Learned if None.
-        start: the estimate of an earlier block on the same time axis. "auto" begins with its paths, which
+        start: the estimate of an earlier batch on the same time axis. "auto" begins with its paths, which
             is faster, and searches afresh if they no longer fit.
         options: of method "em".
     """
+    checks.keywords(options, paper.OfdmOptions.__annotations__, estimate_ofdm)
     settings = ofdm_settings.check(fft_len, delay_range, method, noise_var, doppler, options)
     if start is not None and not isinstance(start, OfdmEstimate):
         raise ValueError(f"start must be an earlier OfdmEstimate, not {type(start).__name__}")
-    block = symbols.block(received, pilots, carriers, times, settings.fft_len)
+    batch = symbols.batch(received, pilots, carriers, times, settings.fft_len)
     if method == "em":
-        return OfdmEstimate(em_ofdm.estimate(*block, *settings, **options))
-    posterior = auto_ofdm.estimate(block, settings, None if start is None else start._posterior)
-    warn_if_ambiguous(posterior.ambiguity, settings.delay_range)
+        return OfdmEstimate(paper.estimate_ofdm(batch, settings, options))
+    warm_start = getattr(start._posterior, "warm_start", None) if start else None
+    posterior, ambiguity = auto.estimate_ofdm(batch, settings, warm_start)
+    warn_if_ambiguous(ambiguity, settings.delay_range)
     return OfdmEstimate(posterior)

@@ -1,11 +1,12 @@
 """The settings that `estimate_ofdm` and `OfdmTracker` share."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from . import checks
 
 
-class Settings(NamedTuple):
+class OfdmSettings(NamedTuple):
     fft_len: int
     delay_range: tuple[float, float]
     noise_var: float | None
@@ -13,12 +14,12 @@ class Settings(NamedTuple):
 
 
 def check(
-    fft_len: Any, delay_range: Any, method: Any, noise_var: Any, doppler: Any, options: dict[str, Any]
-) -> Settings:
+    fft_len: Any, delay_range: Any, method: Any, noise_var: Any, doppler: Any, options: Collection[str]
+) -> OfdmSettings:
     if checks.choice("method", method, checks.METHODS) == "auto" and options:
-        raise TypeError(f'{", ".join(options)}: not an argument of method "auto", which has nothing to tune')
+        raise TypeError(f'{next(iter(options))} belongs to method "em", but method is "auto"')
     length = checks.integer("fft_len", fft_len, 2, checks.MAX_FFT_LEN)
-    return Settings(
+    return OfdmSettings(
         length,
         checks.delay_range(delay_range, length),
         None if noise_var is None else checks.number("noise_var", noise_var, 0),

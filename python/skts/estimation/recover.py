@@ -1,15 +1,15 @@
 """Recovery of a sparse, time-varying signal from any linear measurements."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
-from .paper import batch as em
-from .paper import settings as em_settings
-from .paper.model import Block, core
+from . import auto, checks, paper
 from .results import Recovery
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 MAX_ENTRIES = 1 << 28
 LARGEST = 1e60
@@ -24,7 +24,7 @@ def recover(
     schedule: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
     noise_var: float | None = None,
-    **em_options: Any,
+    **em_options: "Unpack[paper.MatrixOptions]",
 ) -> Recovery:
     """Estimate `signal` (T, M) from y[t] = matrices[t] @ signal[t] + noise, where few of its M taps exist.
 
@@ -41,20 +41,18 @@ def recover(
         em_options: method "em": beam, variances, support, sparsity_rule, threshold, transition, process_cov
             and initial_cov, as docs/paper-method.md describes them.
     """
+    checks.keywords(em_options, paper.MatrixOptions.__annotations__, recover)
     checks.choice("method", method, checks.METHODS)
     y = np.atleast_2d(samples("y", y, (1, 2)))
     matrices = _matrices(matrices, y.shape)
     checks.integer("the number of snapshots in y", len(y), 1, checks.MAX_BLOCK_LEN)
     taps = checks.integer("the number of columns in matrices", matrices.shape[-1], 1, checks.MAX_DELAY_SPAN)
+    checks.memory(f"a signal of shape {len(y), taps}", 16 * len(y) * taps, "pass fewer snapshots in one call")
     if method == "auto":
-        from .auto import matrices as auto
-
-        em_settings.refuse(method, {"schedule": schedule, **em_options})
+        paper.refuse(method, {"schedule": schedule, **em_options})
         return auto.recover(y, matrices, *statistics(taps, sparsity, correlation), noise(noise_var))
     options = {"sparsity": sparsity, "schedule": schedule, "correlation": correlation, **em_options}
-    settings = em_settings.Settings(taps, noise(noise_var), options, em_settings.COUPLED)
-    fixed = matrices.ndim == 2
-    return em.recover(Block(core().Dense(y, matrices), y, np.ones(len(y) - 1), fixed), settings)
+    return paper.recover(paper.dense_batch(y, matrices), paper.Settings(taps, noise(noise_var), options))
 
 
 def samples(name: str, value: ArrayLike, ndim: tuple[int, ...]) -> NDArray[np.complex128]:

@@ -1,6 +1,6 @@
 """What the estimators return."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,6 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One E-step and M-step of method "em"."""
+
+    candidates: NDArray[np.int64]
+    """The taps that the E-step ran on, which index `d` and `phi`, (C,)."""
+    d: NDArray[np.float64]
+    """(C,)."""
+    phi: NDArray[np.float64]
+    """The real part of the paper's Phi, (C, C)."""
+    support: NDArray[np.int64]
+    """The taps that the M-step chose."""
+    score: float
+    """d.c - c.phi.c, where c marks `support`."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +40,7 @@ class Recovery:
     """The mean power of each tap of the support, (K,)."""
     delays: NDArray[np.float64] | None = None
     """Single carrier with a pulse shape: the delay of each path in symbols, (K,)."""
-    history: Sequence[Any] = ()
+    history: Sequence[Iteration] = ()
     """Method "em": one record per iteration."""
 
 
@@ -66,13 +82,39 @@ class OfdmEstimate:
 
         `times` defaults to those of the pilot symbols. `single` gives complex64, which is faster.
         """
-        return self._posterior.response(*_grid(carriers, times), single)
+        return self._evaluate(
+            self._posterior.response, np.complex64 if single else np.complex128, carriers, times, single
+        )
 
     def error_var(
         self, carriers: ArrayLike, times: ArrayLike | None = None, *, single: bool = False
     ) -> NDArray[Any]:
         """The expected squared error (T, C) of `response` at the same arguments."""
-        return self._posterior.error_var(*_grid(carriers, times), single)
+        return self._evaluate(
+            self._posterior.error_var, np.float32 if single else np.float64, carriers, times, single
+        )
+
+    def _evaluate(
+        self,
+        evaluate: Callable[..., NDArray[Any]],
+        dtype: type,
+        carriers: ArrayLike,
+        times: ArrayLike | None,
+        single: bool,
+    ) -> NDArray[Any]:
+        where = checks.array("carriers", carriers, int, (0, 1)).reshape(-1)
+        when = None if times is None else checks.array("times", times, float, (0, 1)).reshape(-1)
+        shape = len(self.times if when is None else when), len(where)
+        size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+        checks.memory(f"a result of shape {shape}", size, "ask for fewer times or carriers in one call")
+        if when is None or len(when) <= checks.MAX_BLOCK_LEN:
+            return evaluate(where, when, single)
+        # The gains of all paths at all times can be far larger than the result, so they come in parts.
+        result: NDArray[Any] = np.empty(shape, dtype)
+        for first in range(0, len(when), checks.MAX_BLOCK_LEN):
+            part = slice(first, first + checks.MAX_BLOCK_LEN)
+            result[part] = evaluate(where, when[part], single)
+        return result
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -128,10 +170,3 @@ def delay_spread(delays: NDArray[Any], powers: NDArray[Any]) -> float:
         return 0.0
     mean = np.average(delays, weights=powers)
     return float(np.sqrt(np.average((delays - mean) ** 2, weights=powers)))
-
-
-def _grid(carriers: ArrayLike, times: ArrayLike | None) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    return (
-        checks.array("carriers", carriers, int, (0, 1)).reshape(-1),
-        None if times is None else checks.array("times", times, float, (0, 1)).reshape(-1),
-    )

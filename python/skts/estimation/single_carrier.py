@@ -1,16 +1,16 @@
 """Estimation of a single-carrier channel from a stretch of known symbols."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
-from .paper import batch as em
-from .paper import settings as em_settings
-from .paper.model import training_block
+from . import auto, checks, paper
 from .recover import MAX_ENTRIES, noise, samples, statistics
 from .results import Recovery
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 MAX_OVERSAMPLING = 1024
 
@@ -28,7 +28,7 @@ def estimate_sc(
     pulse: ArrayLike | None = None,
     pulse_oversampling: int = 1,
     start: Recovery | None = None,
-    **em_options: Any,
+    **em_options: "Unpack[paper.MatrixOptions]",
 ) -> Recovery:
     """Estimate the impulse response `signal` (T, taps) at each of T symbols, where
 
@@ -47,6 +47,7 @@ def estimate_sc(
         pulse_oversampling: the samples of `pulse` in one symbol.
         start: method "auto": the result for an earlier burst, whose paths the search begins with.
     """
+    checks.keywords(em_options, paper.MatrixOptions.__annotations__, estimate_sc)
     checks.choice("method", method, checks.METHODS)
     taps = checks.integer("taps", taps, 1, checks.MAX_DELAY_SPAN)
     received, training = symbols(received, training, taps)
@@ -58,11 +59,9 @@ def estimate_sc(
             name = "start" if pulse is None else "pulse"
             raise ValueError(f'{name} belongs to method "auto", but method is "em"')
         options = {"sparsity": sparsity, "schedule": schedule, "correlation": correlation, **em_options}
-        settings = em_settings.Settings(taps, noise(noise_var), options, em_settings.COUPLED)
-        return em.recover(training_block(received, training), settings)
-    from .auto import matrices as auto
-
-    em_settings.refuse(method, {"schedule": schedule, **em_options})
+        settings = paper.Settings(taps, noise(noise_var), options)
+        return paper.recover(paper.training_batch(received, training), settings)
+    paper.refuse(method, {"schedule": schedule, **em_options})
     oversampling = checks.integer("pulse_oversampling", pulse_oversampling, 1, MAX_OVERSAMPLING)
     shape = None if pulse is None else samples("pulse", pulse, (1,))
     if shape is not None and not shape.any():
@@ -77,14 +76,12 @@ def symbols(
     received: ArrayLike, training: ArrayLike, taps: int
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """The two arrays, if their lengths agree."""
-    heard, sent = samples("received", received, (1,)), samples("training", training, (1,))
-    if len(sent) != len(heard) + taps - 1:
+    y, sent = samples("received", received, (1,)), samples("training", training, (1,))
+    if len(sent) != len(y) + taps - 1:
         raise ValueError(
-            f"training has {len(sent)} symbols, but {len(heard)} received values through {taps} taps "
-            f"depend on {len(heard) + taps - 1}"
+            f"training has {len(sent)} symbols, but {len(y)} received values through {taps} taps "
+            f"depend on {len(y) + taps - 1}"
         )
-    if len(heard) * taps > MAX_ENTRIES:
-        raise ValueError(
-            f"received is too long: {len(heard)} symbols of {taps} taps exceed {MAX_ENTRIES} values"
-        )
-    return heard, sent
+    what, size = f"a signal of shape {len(y), taps}", 16 * len(y) * taps
+    checks.memory(what, size, "pass less of received in one call", 16 * MAX_ENTRIES)
+    return y, sent

@@ -1,5 +1,6 @@
 """Checks the pilot observations of OFDM symbols, and lays them end to end."""
 
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,8 @@ def one(received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, fft_len: in
     return [values, sent, places]
 
 
-def block(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, fft_len: int) -> Symbols:
-    """A block of (T, N) arrays or of T rows of unequal length. One row of pilots or carriers repeats."""
+def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, fft_len: int) -> Symbols:
+    """A batch of (T, N) arrays or of T rows of unequal length. One row of pilots or carriers repeats."""
     values, counts = _rows("received", received, complex)
     if not len(values):
         raise ValueError("received is empty: there must be at least one pilot")
@@ -50,6 +51,7 @@ def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], NDArray[np.i
     if listed and len(rows) > checks.MAX_BLOCK_LEN and np.ndim(rows[0]):
         raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BLOCK_LEN}")
     if listed and len(rows) and all(hasattr(row, "__len__") for row in rows):
+        checks.memory(name, np.dtype(dtype).itemsize * sum(map(length_hint, rows)), "pass it in parts")
         parts = [checks.array(f"{name}[{t}]", row, dtype, (1,)) for t, row in enumerate(rows)]
         return np.concatenate(parts), np.array([len(part) for part in parts])
     if getattr(rows, "ndim", 0) == 2 and len(rows) > checks.MAX_BLOCK_LEN:

@@ -1,22 +1,26 @@
 """Follows an OFDM channel symbol by symbol."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bindings import core
-from . import checks, ofdm_settings, symbols
+from . import checks, ofdm_settings, paper, symbols
 from .ambiguity import warn_if_ambiguous
-from .paper import ofdm as em_ofdm
+from .locking import Locked, exclusive
 from .piecewise import Piecewise
 from .results import OfdmEstimate
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-class OfdmTracker:
+
+class OfdmTracker(Locked):
     """A causal estimator: each result rests on that symbol and earlier ones.
 
     The arguments are those of `estimate_ofdm`. Method "em" is the published real-time variant.
+    Calls from several threads take turns.
     """
 
     def __init__(
@@ -27,23 +31,28 @@ class OfdmTracker:
         method: str = "auto",
         noise_var: float | None = None,
         doppler: float | None = None,
-        **options: Any,
+        **options: "Unpack[paper.TrackerOptions]",
     ) -> None:
+        super().__init__()
+        checks.keywords(options, paper.TrackerOptions.__annotations__, OfdmTracker)
         self._settings = ofdm_settings.check(fft_len, delay_range, method, noise_var, doppler, options)
         self._method, self._options = method, options
         self.reset()
 
+    @exclusive
     def reset(self) -> None:
         """Forgets the channel and the time."""
         fft_len, delay_range, noise_var, doppler = self._settings
         self._engine: Any
         if self._method == "em":
-            self._engine = em_ofdm.Tracker(*self._settings, **self._options)
+            self._engine = paper.OfdmEngine(self._settings, self._options)
+            self._options = self._engine.options
         else:
             self._engine = core("auto").Tracker(fft_len, *delay_range, noise_var, doppler)
         self._time: float | None = None
         self._may_warn = self._method == "auto"
 
+    @exclusive
     def update(
         self, received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, time: float | None = None
     ) -> OfdmEstimate:
@@ -65,18 +74,21 @@ class OfdmTracker:
             raise ValueError(f"time must increase, but {time:g} follows {self._time:g}")
         return self._result(self._engine.update(*symbol, time), time)
 
-    def _follow(self, block: symbols.Symbols) -> OfdmEstimate:
-        """Updates with each symbol of a block, unchecked. Every time is answered causally."""
+    @exclusive
+    def _follow(self, batch: symbols.Symbols) -> OfdmEstimate:
+        """Updates with each symbol of a batch, unchecked. Every time is answered causally."""
         if self._method == "auto":
-            pieces = self._engine.follow(*block)
+            pieces = self._engine.follow(*batch)
         else:
-            rows = (np.split(values, np.cumsum(block.counts)[:-1]) for values in block[:3])
-            pieces = [self._engine.update(*symbol) for symbol in zip(*rows, block.times, strict=True)]
-        seams = [piece.times[0] for piece in pieces[1:]]
-        return self._result(Piecewise(block.times, pieces, seams, pieces[-1]), float(block.times[-1]))
+            rows = (np.split(values, np.cumsum(batch.counts)[:-1]) for values in batch[:3])
+            pieces = [self._engine.update(*symbol) for symbol in zip(*rows, batch.times, strict=True)]
+        boundaries = [piece.times[0] for piece in pieces[1:]]
+        return self._result(
+            Piecewise(batch.times, pieces, boundaries, len(pieces) - 1), float(batch.times[-1])
+        )
 
     def _result(self, posterior: Any, time: float) -> OfdmEstimate:
         self._time = time
-        if self._may_warn and warn_if_ambiguous(self._engine.ambiguity, self._settings.delay_range, depth=2):
+        if self._may_warn and warn_if_ambiguous(self._engine.ambiguity, self._settings.delay_range, depth=3):
             self._may_warn = False
         return OfdmEstimate(posterior)

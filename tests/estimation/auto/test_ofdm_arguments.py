@@ -13,7 +13,7 @@ from support.ofdm_cases import FOUR, SETTINGS, USED, db, draw, normal, steering
 CASE = draw(0, FOUR, count=24, times=12)
 GOOD = {"received": CASE.received, "pilots": CASE.pilots, "carriers": CASE.carriers, **SETTINGS}
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
-pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.skts.estimation.ambiguity.AmbiguousDelayWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.skts.AmbiguousDelayWarning")
 
 
 def changed(array, value):

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from gnuradio import skts
-from gnuradio.skts.estimation.paper import ofdm as em_ofdm
 from scipy.linalg import solve_discrete_lyapunov
 from support import em_reference as ref
+
+OFDM = {"fft_len": 32, "delay_range": (-2, 9), "method": "em", "noise_var": 0.01, "correlation": 0.95}
 
 
 def assert_same_history(found, expected):
@@ -84,18 +85,15 @@ def ofdm_problem(rng, length):
 
 def test_ofdm_batch():
     y, pilots, carriers, matrices, spectrum = ofdm_problem(np.random.default_rng(5), 8)
-    flat = y.ravel(), pilots.ravel(), carriers.ravel(), np.full(8, 7), np.arange(8.0)
-    found = em_ofdm.estimate(*flat, 32, (-2, 9), 0.01, None, sparsity=2, correlation=0.95)
+    found = skts.estimate_ofdm(y, pilots, carriers, sparsity=2, **OFDM)
     signal, _ = ref.skts(y, matrices, np.full(12, 0.95), 0.01, (4, 2))
-    np.testing.assert_allclose(found.response(np.arange(-16, 16), None, False), signal @ spectrum, atol=1e-9)
+    np.testing.assert_allclose(found.response(np.arange(-16, 16)), signal @ spectrum, atol=1e-9)
 
 
 @pytest.mark.parametrize("schedule", [(2,), (4, 2)])
 def test_real_time_cascade(schedule):
     y, pilots, carriers, matrices, spectrum = ofdm_problem(np.random.default_rng(6), 12)
-    tracker = em_ofdm.Tracker(32, (-2, 9), 0.01, None, schedule=schedule, correlation=0.95, variances=0.5)
+    tracker = skts.OfdmTracker(schedule=schedule, variances=0.5, **OFDM)
     found = [tracker.update(y[t], pilots[t], carriers[t], t) for t in range(12)]
     expected = ref.rt_skts(y, matrices, 0.95, 0.5, 0.01, schedule, 0.4) @ spectrum
-    np.testing.assert_allclose(
-        [f.response(np.arange(-16, 16), None, False)[0] for f in found], expected, atol=1e-9
-    )
+    np.testing.assert_allclose([f.response(np.arange(-16, 16))[0] for f in found], expected, atol=1e-9)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...bindings import core
+from .. import checks
 from ..results import Recovery
 from . import windows
 
@@ -21,13 +22,16 @@ def recover(
     noise_var: float | None,
 ) -> Recovery:
     _check_sparsity(sparsity)
-    matrices, strength = _moderate(matrices)
+    longest = windows.cut(len(y), y.size)[0].fitted.stop
+    columns = 8 * (sparsity or 0) * longest * y.shape[1]
+    checks.memory(f"the columns of {sparsity} taps", columns, "lower sparsity, or pass fewer snapshots")
+    matrices, scale = _normalised(matrices)
 
-    def fit(span: slice, memory: Any) -> Any:
+    def fit(span: slice, warm_start: Any) -> Any:
         part = matrices if matrices.ndim == 2 else matrices[span]
-        return core("auto").recover(y[span], part, sparsity, correlation, noise_var, memory)
+        return core("auto").recover(y[span], part, sparsity, correlation, noise_var, warm_start)
 
-    return _stitch(fit, len(y), y.size, matrices.shape[-1], strength)
+    return _stitch(fit, len(y), y.size, matrices.shape[-1], scale)
 
 
 def estimate_sc(
@@ -42,24 +46,29 @@ def estimate_sc(
     start: Recovery | None,
 ) -> Recovery:
     _check_sparsity(sparsity)
-    training, strength = _moderate(training)
+    training, scale = _normalised(training)
     if pulse is not None:
         if pulse.imag.any():
             raise ValueError("pulse must be real, not complex")
+        # The core tabulates the taps of a path at each half symbol, and matches each tap with each symbol.
+        table = 16 * taps * (2 * taps + windows.cut(len(received), len(received))[0].fitted.stop)
+        checks.memory(f"the table of pulse at {taps} taps", table, "use fewer taps")
         pulse = pulse.real / abs(pulse).max()
     shape = (taps, np.empty(0) if pulse is None else pulse, pulse_oversampling)
-    familiar = np.empty(0)
+    start_delays = np.empty(0)
     if start is not None:
-        familiar = np.asarray(start.support if pulse is None or start.delays is None else start.delays, float)
-        familiar = familiar[(familiar >= 0) & (familiar <= taps - 1)]
+        start_delays = np.asarray(
+            start.support if pulse is None or start.delays is None else start.delays, float
+        )
+        start_delays = start_delays[(start_delays >= 0) & (start_delays <= taps - 1)]
 
-    def fit(span: slice, memory: Any) -> Any:
+    def fit(span: slice, warm_start: Any) -> Any:
         sent = training[span.start : span.stop + taps - 1]
-        known = (familiar, sparsity, correlation, noise_var)
-        return core("auto").estimate_sc(received[span], sent, *shape, *known, memory)
+        known = (start_delays, sparsity, correlation, noise_var)
+        return core("auto").estimate_sc(received[span], sent, *shape, *known, warm_start)
 
     spread = None if pulse is None else lambda delays: core("auto").pulse_taps(delays, *shape)
-    return _stitch(fit, len(received), len(received), taps, strength, spread)
+    return _stitch(fit, len(received), len(received), taps, scale, spread)
 
 
 def _check_sparsity(sparsity: int | None) -> None:
@@ -67,7 +76,7 @@ def _check_sparsity(sparsity: int | None) -> None:
         raise ValueError(f'sparsity is {sparsity}; the limit of method "auto" is {MAX_SPARSITY}')
 
 
-def _moderate(columns: NDArray[Any]) -> tuple[NDArray[Any], float]:
+def _normalised(columns: NDArray[Any]) -> tuple[NDArray[Any], float]:
     """`columns` within the range of single precision, and what they were divided by."""
     parts = np.ascontiguousarray(columns).view(columns.real.dtype)
     largest = float(max(parts.max(), -parts.min()))
@@ -79,16 +88,16 @@ def _stitch(
     length: int,
     observations: int,
     taps: int,
-    strength: float,
+    scale: float,
     spread: Callable[[NDArray[Any]], NDArray[Any]] | None = None,
 ) -> Recovery:
     """Fits window after window. `spread` turns delays into taps (M, K); without it a path is one tap."""
     signal, mean_powers = np.zeros((length, taps), complex), np.zeros(taps)
-    memory, paths, noise_var = None, [], 0.0
+    warm_start, paths, noise_var = None, [], 0.0
     for fitted, kept in windows.cut(length, observations):
-        positions, powers, gains, noise, memory = fit(fitted, memory)
-        gains = gains[kept.start - fitted.start : kept.stop - fitted.start] / strength
-        powers, share = powers / strength**2, len(gains) / length
+        positions, powers, gains, noise, warm_start = fit(fitted, warm_start)
+        gains = gains[kept.start - fitted.start : kept.stop - fitted.start] / scale
+        powers, share = powers / scale**2, len(gains) / length
         noise_var += share * noise
         if spread is None:
             signal[kept, positions.astype(int)] = gains

@@ -1,4 +1,4 @@
-"""Cuts a long block into overlapping windows, so that cost grows in step with its length."""
+"""Cuts a long batch into overlapping windows, so that cost grows in step with its length."""
 
 import math
 from typing import NamedTuple
@@ -23,5 +23,7 @@ def cut(symbols: int, observations: int) -> list[Window]:
         return [Window(slice(0, symbols), slice(0, symbols))]
     count = 1 + math.ceil((symbols - length) / (0.75 * length))
     starts = np.linspace(0, symbols - length, count).round().astype(int)
-    seams = [0, *((starts[1:] + starts[:-1] + length) // 2), symbols]
-    return [Window(slice(s, s + length), slice(seams[i], seams[i + 1])) for i, s in enumerate(starts)]
+    boundaries = [0, *((starts[1:] + starts[:-1] + length) // 2), symbols]
+    return [
+        Window(slice(s, s + length), slice(boundaries[i], boundaries[i + 1])) for i, s in enumerate(starts)
+    ]

@@ -1,4 +1,4 @@
-"""Method "em": a block of observations, and the paper's model of it."""
+"""Method "em": a batch of observations, and the paper's model of it."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import bindings
+from .. import checks
 from .settings import Coupling
 
-MAX_BYTES = 4 << 30
+MAX_SMOOTHER_BYTES = 4 << 30
 NOISE_FLOOR = 1e-10
 """The least noise variance, relative to the observations' power, that double precision can filter with."""
 
@@ -20,7 +21,7 @@ def core() -> Any:
 
 
 @dataclass(frozen=True)
-class Block:
+class Batch:
     """Observations and their operator."""
 
     measurements: Any
@@ -49,8 +50,12 @@ def pool(correlation: NDArray[np.float64]) -> int:
     return max(1, int(0.5 / max(1 - correlation.mean(), 0.5 / len(correlation))))
 
 
-def training_block(received: NDArray[np.complex128], training: NDArray[np.complex128]) -> Block:
-    return Block(core().Training(received, training), received, np.ones(len(received) - 1), scalar=True)
+def dense_batch(y: NDArray[np.complex128], matrices: NDArray[np.complex128]) -> Batch:
+    return Batch(core().Dense(y, matrices), y, np.ones(len(y) - 1), fixed=matrices.ndim == 2)
+
+
+def training_batch(received: NDArray[np.complex128], training: NDArray[np.complex128]) -> Batch:
+    return Batch(core().Training(received, training), received, np.ones(len(received) - 1), scalar=True)
 
 
 @dataclass(frozen=True)
@@ -65,32 +70,33 @@ class Model:
     noise_var: float
     coupling: Coupling | None = None
 
-    def arguments(self, block: Block) -> tuple[Any, Any, list[int], float]:
+    def arguments(self, batch: Batch) -> tuple[Any, Any, list[int], float]:
         """The measurements, dynamics, support and noise variance, as the core takes them."""
         general: tuple[Any, ...] = ()
         if self.coupling:
-            general = list(self.coupling.transitions), list(self.coupling.drives), self.coupling.initial
-        dynamics = core().Dynamics(self.correlation, self.variances, block.steps, *general)
-        noise_var = max(self.noise_var, NOISE_FLOOR * block.power) or 1.0
-        return block.measurements, dynamics, self.support, noise_var
+            general = (
+                list(self.coupling.transitions),
+                list(self.coupling.process_covs),
+                self.coupling.initial_cov,
+            )
+        dynamics = core().Dynamics(self.correlation, self.variances, batch.steps, *general)
+        noise_var = max(self.noise_var, NOISE_FLOOR * batch.power) or 1.0
+        return batch.measurements, dynamics, self.support, noise_var
 
-    def smooth(self, block: Block, want: str) -> Any:
+    def smooth(self, batch: Batch, want: str) -> Any:
         """The posterior, as far as "likelihood", "means", "objective" or "covariances"."""
         if want != "likelihood":
-            self.check_memory(block, want)
-        return core().smooth(*self.arguments(block), getattr(core().Want, want))
+            self.check_memory(batch, want)
+        return core().smooth(*self.arguments(batch), getattr(core().Want, want))
 
-    def check_memory(self, block: Block, want: str) -> None:
+    def check_memory(self, batch: Batch, want: str) -> None:
         """The smoother keeps two vectors for each observation, and a covariance for some snapshots."""
         taps = len(self.variances) if self.coupling else len(self.support)
-        snapshots = len(block.steps) + 1
+        snapshots = len(batch.steps) + 1
         squares = {"means": 0.0, "objective": snapshots, "covariances": 3 * snapshots}[want]
-        if want == "objective" and not self.coupling and block.y.size < 0.75 * taps * snapshots:
-            decay = -math.log(max(self.correlation.min(), 1e-9)) * block.steps.sum()
+        if want == "objective" and not self.coupling and batch.y.size < 0.75 * taps * snapshots:
+            decay = -math.log(max(self.correlation.min(), 1e-9)) * batch.steps.sum()
             squares = min(squares, decay / 2)
-        needed = 16 * taps * (2 * block.y.size + 2 * snapshots + taps * (squares + 8))
-        if needed > MAX_BYTES:
-            raise ValueError(
-                f'method "em" would need {needed / 2**30:.0f} GiB for {snapshots} snapshots of {taps} taps, '
-                f"and its limit is {MAX_BYTES >> 30} GiB: use shorter blocks or fewer taps"
-            )
+        needed = 16 * taps * (2 * batch.y.size + 2 * snapshots + taps * (squares + 8))
+        what = f'the smoother of method "em", on {snapshots} snapshots of {taps} taps,'
+        checks.memory(what, needed, "use shorter batches or fewer taps", MAX_SMOOTHER_BYTES)

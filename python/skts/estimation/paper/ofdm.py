@@ -1,19 +1,21 @@
 """Method "em" for OFDM: one tap for each whole delay, and AR(1) fading."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
+from .. import checks
+from ..ofdm_settings import OfdmSettings
 from ..serial import product
 from ..symbols import Symbols
-from . import batch as em
-from .model import Block, Model, core
+from . import smoothing
+from .model import Batch, Model, core
 from .settings import Settings
-from .tracker import RealTime
+from .tracker import RealTime, Snapshot
 
 FORGETTING = 0.4
 WINDOW = 30
@@ -33,15 +35,17 @@ class _Grid:
         self.fft_len, self.first = fft_len, math.floor(delay_range[0])
         self.taps = min(fft_len, math.ceil(delay_range[1]) - self.first + 1)
 
-    def block(self, symbols: Symbols) -> Block:
+    def batch(self, symbols: Symbols) -> Batch:
         *flat, counts, times = symbols
         measurements = core().Ofdm(*flat, counts, self.fft_len, self.first, self.taps)
         rows = np.split(symbols.carriers, np.cumsum(counts)[:-1]) if np.ptp(counts) == 0 else []
         fixed = len(rows) > 1 and all(np.array_equal(row, rows[0]) for row in rows)
-        return Block(measurements, symbols.received, np.diff(times), fixed)
+        return Batch(measurements, symbols.received, np.diff(times), fixed)
 
-    def join(self, parts: Sequence[Symbols]) -> Block:
-        return self.block(Symbols(*map(np.concatenate, zip(*parts, strict=True))))
+    def join(self, snapshots: Sequence[Snapshot]) -> Batch:
+        return self.batch(
+            Symbols(*(np.concatenate([part[key] for part in snapshots]) for key in Symbols._fields))
+        )
 
 
 class _Posterior:
@@ -73,20 +77,29 @@ class _Posterior:
 
     def error_var(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> NDArray[Any]:
         steering = self._steering(carriers)
-        covariances = self._covariances(self.times if times is None else times)
-        errors = np.empty((len(covariances), len(carriers)), np.float32 if single else float)
+        times = self.times if times is None else times
+        covariances = self._covariances(times)
+        errors = np.empty((len(times), len(carriers)), np.float32 if single else float)
         for error, covariance in zip(errors, covariances, strict=True):
             error[:] = np.sum(steering * product(covariance, steering.conj()), axis=0).real
         return np.maximum(errors, 0, out=errors)
 
     def _steering(self, carriers: NDArray[Any]) -> NDArray[np.complex128]:
+        self._check_memory(len(carriers), "carriers")
         return np.exp(-2j * np.pi / self._grid.fft_len * np.outer(self.delays, carriers))
+
+    def _check_memory(self, count: int, axis: str) -> None:
+        """Up to three complex arrays at a time have a value for each tap and each carrier, or time."""
+        taps = len(self.delays)
+        checks.memory(
+            f"{taps} taps at {count} {axis}", 48 * taps * count, f"ask for fewer {axis} in one call"
+        )
 
     def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
         """(T, K)."""
         raise NotImplementedError
 
-    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
+    def _covariances(self, times: NDArray[np.float64]) -> Iterable[NDArray[np.complex128]]:
         """T of (K, K)."""
         raise NotImplementedError
 
@@ -103,14 +116,14 @@ class _Smoothed(_Posterior):
         merged = np.union1d(self.times, times)
         counts = np.zeros(len(merged), np.int64)
         np.add.at(counts, np.searchsorted(merged, self.times), self._symbols.counts)
-        block = self._grid.block(self._symbols._replace(counts=counts, times=merged))
-        return self._model.smooth(block, want), np.searchsorted(merged, times)
+        batch = self._grid.batch(self._symbols._replace(counts=counts, times=merged))
+        return self._model.smooth(batch, want), np.searchsorted(merged, times)
 
     def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
         posterior, places = self._smooth(times, "means")
         return posterior.means.T[places]
 
-    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
+    def _covariances(self, times: NDArray[np.float64]) -> Iterable[NDArray[np.complex128]]:
         posterior, places = self._smooth(times, "covariances")
         covariances = posterior.covariances
         return [covariances[place] for place in places]
@@ -127,56 +140,40 @@ class _Filtered(_Posterior):
         self._mean, self._covariance = taps[support], tracker.cascade.covariance[np.ix_(support, support)]
 
     def _decays(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        self._check_memory(len(times), "times")
         return self._model.correlation[self._model.support] ** abs(times - self.times)[:, None]
 
     def _means(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
         return self._decays(times) * self._mean
 
-    def _covariances(self, times: NDArray[np.float64]) -> Sequence[NDArray[np.complex128]]:
-        return [
+    def _covariances(self, times: NDArray[np.float64]) -> Iterable[NDArray[np.complex128]]:
+        return (
             np.outer(a, a) * self._covariance + np.diag((1 - a**2) * self.powers) for a in self._decays(times)
-        ]
+        )
 
 
-def estimate(
-    received: NDArray[Any],
-    pilots: NDArray[Any],
-    carriers: NDArray[Any],
-    counts: NDArray[Any],
-    times: NDArray[Any],
-    fft_len: int,
-    delay_range: tuple[float, float],
-    noise_var: float | None,
-    doppler: float | None,
-    **options: Any,
-) -> _Posterior:
-    """sKTS on checked, flat arrays: symbol t has `counts[t]` pilots, and `times` ascends."""
-    grid, symbols = _Grid(fft_len, delay_range), _copied(received, pilots, carriers, counts, times)
-    settings = _settings(grid, noise_var, doppler, options, ())
+def estimate_ofdm(symbols: Symbols, ofdm: OfdmSettings, options: Mapping[str, Any]) -> _Posterior:
+    """sKTS on checked symbols."""
+    grid, symbols, doppler = _Grid(ofdm.fft_len, ofdm.delay_range), _copied(*symbols), ofdm.doppler
+    settings = _settings(grid, ofdm, options)
     if doppler is not None:
         settings.correlation = np.full(grid.taps, _correlation(doppler, _usual_step(symbols)))
-    heard = symbols.counts > 0
-    block = grid.block(symbols._replace(counts=symbols.counts[heard], times=symbols.times[heard]))
-    posterior = _Smoothed(grid, em.fit(block, settings)[0], symbols)
+    has_pilots = symbols.counts > 0
+    batch = grid.batch(symbols._replace(counts=symbols.counts[has_pilots], times=symbols.times[has_pilots]))
+    posterior = _Smoothed(grid, smoothing.fit(batch, settings)[0], symbols)
     posterior.given_doppler = doppler
     return posterior
 
 
-class Tracker:
+class OfdmEngine:
     """RT-sKTS on checked symbols."""
 
-    def __init__(
-        self,
-        fft_len: int,
-        delay_range: tuple[float, float],
-        noise_var: float | None,
-        doppler: float | None,
-        **options: Any,
-    ) -> None:
-        self._grid, self._doppler = _Grid(fft_len, delay_range), doppler
-        self._settings = _settings(self._grid, noise_var, doppler, options, ("forgetting",))
-        if doppler is not None:
-            self._settings.correlation = np.full(self._grid.taps, _correlation(doppler, 1.0))
+    def __init__(self, ofdm: OfdmSettings, options: Mapping[str, Any]) -> None:
+        self._grid, self._doppler = _Grid(ofdm.fft_len, ofdm.delay_range), ofdm.doppler
+        self._settings = _settings(self._grid, ofdm, options)
+        self.options = self._settings.options
+        if self._doppler is not None:
+            self._settings.correlation = np.full(self._grid.taps, _correlation(self._doppler, 1.0))
         self._tracker = RealTime(self._settings, self._grid.join, WINDOW, FORGETTING)
         self._time: float | None = None
         self._pilot_time: float | None = None
@@ -185,30 +182,25 @@ class Tracker:
     def update(
         self, received: NDArray[Any], pilots: NDArray[Any], carriers: NDArray[Any], time: float
     ) -> _Posterior:
+        symbol = _copied(received, pilots, carriers, len(received), time)._asdict()
+        batch = self._tracker.admit(symbol)
         if len(received):
             if self._pilot_time is not None and time > self._pilot_time:
                 self._step = time - self._pilot_time
             self._pilot_time = time
         if self._doppler is not None and self._settings.correlation is not None:
             self._settings.correlation[:] = _correlation(self._doppler, self._step)
-        symbol = _copied(received, pilots, carriers, len(received), time)
-        taps = self._tracker.update(symbol, 0.0 if self._time is None else time - self._time)
+        taps = self._tracker.update(symbol, batch, 0.0 if self._time is None else time - self._time)
         self._time = time
         posterior = _Filtered(self._grid, self._tracker, taps, time, self._step)
         posterior.given_doppler = self._doppler
         return posterior
 
 
-def _settings(
-    grid: _Grid,
-    noise_var: float | None,
-    doppler: float | None,
-    options: dict[str, Any],
-    extra: tuple[str, ...],
-) -> Settings:
-    if doppler is not None and options.get("correlation") is not None:
+def _settings(grid: _Grid, ofdm: OfdmSettings, options: Mapping[str, Any]) -> Settings:
+    if ofdm.doppler is not None and options.get("correlation") is not None:
         raise ValueError("doppler and correlation say the same thing: give one of them")
-    return Settings(grid.taps, noise_var, options, extra)
+    return Settings(grid.taps, ofdm.noise_var, options)
 
 
 def _usual_step(symbols: Symbols) -> float:

@@ -1,18 +1,49 @@
 """The options of method "em", checked."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 
 MAX_TAPS = 4096
 MAX_ITERATIONS = 64
-COMMON = ("sparsity", "schedule", "correlation", "beam", "variances", "support", "sparsity_rule", "threshold")
 COUPLED = ("transition", "process_cov", "initial_cov")
+
+
+class _SearchOptions(TypedDict, total=False):
+    beam: int | None
+    variances: ArrayLike | None
+    support: ArrayLike | None
+    sparsity_rule: str | None
+    threshold: float | None
+
+
+class MatrixOptions(_SearchOptions, total=False):
+    """The options of `recover` and `estimate_sc`."""
+
+    transition: ArrayLike | None
+    process_cov: ArrayLike | None
+    initial_cov: ArrayLike | None
+
+
+class OfdmOptions(_SearchOptions, total=False):
+    """The options of `estimate_ofdm`."""
+
+    sparsity: int | None
+    schedule: ArrayLike | None
+    correlation: ArrayLike | None
+
+
+class TrackerOptions(OfdmOptions, total=False):
+    """The options of both trackers."""
+
+    forgetting: float | None
 
 
 @dataclass(frozen=True)
@@ -21,20 +52,16 @@ class Coupling:
 
     transitions: NDArray[np.complex128]
     """A, (1, M, M) or (T - 1, M, M)."""
-    drives: NDArray[np.complex128]
+    process_covs: NDArray[np.complex128]
     """The covariance V of v, likewise."""
-    initial: NDArray[np.complex128]
+    initial_cov: NDArray[np.complex128]
     """The covariance of s[0], (M, M)."""
 
 
 class Settings:
     """What the user gave. None means that it is to be learned."""
 
-    def __init__(
-        self, taps: int, noise_var: float | None, options: dict[str, Any], extra: tuple[str, ...] = ()
-    ) -> None:
-        if unknown := sorted(set(options) - {*COMMON, *extra}):
-            raise TypeError(f'{unknown[0]} is not an option of method "em"; use {", ".join(COMMON + extra)}')
+    def __init__(self, taps: int, noise_var: float | None, options: Mapping[str, Any]) -> None:
         if taps > MAX_TAPS:
             raise ValueError(f'method "em" filters every tap, and takes at most {MAX_TAPS} taps, not {taps}')
         given = {name: value for name, value in options.items() if value is not None}
@@ -51,7 +78,7 @@ class Settings:
                 raise ValueError(f"schedule ends at {self.schedule[-1]}, but sparsity is {self.sparsity}")
         if self.support is not None and self.sparsity is not None:
             raise ValueError("support skips the search, so it cannot be given with sparsity or schedule")
-        self.rule = checks.choice(
+        self.sparsity_rule = checks.choice(
             "sparsity_rule", given.get("sparsity_rule", "drop"), ("drop", "correlation")
         )
         self.threshold = (
@@ -61,13 +88,13 @@ class Settings:
         if "forgetting" in given:
             self.forgetting = checks.number("forgetting", given["forgetting"], 1e-9, 1)
         self.coupling = _coupling(given, taps) if set(given) & set(COUPLED) else None
+        self.options = {name: copy(getattr(self, name)) for name in given if name not in COUPLED}
+        """Those that were given, bar the general dynamics, as plain data that the caller cannot change."""
 
 
-def refuse(method: str, options: dict[str, Any]) -> None:
+def refuse(method: str, options: Mapping[str, Any]) -> None:
     """Raise if any of the `options` is given to a method other than "em"."""
     for name, value in options.items():
-        if name not in (*COMMON, *COUPLED, "forgetting"):
-            raise TypeError(f"unexpected keyword argument {name!r}")
         if value is not None:
             raise ValueError(f'{name} belongs to method "em", but method is "{method}"')
 
@@ -114,15 +141,17 @@ def _coupling(given: dict[str, Any], taps: int) -> Coupling:
     if clash := {"correlation", "variances"} & set(given):
         raise ValueError(f"{min(clash)} cannot be given with transition and process_cov, which imply it")
     transitions = _squares("transition", given["transition"], taps, (2, 3))
-    drives = _covariances("process_cov", given["process_cov"], taps, (2, 3))
+    process_covs = _covariances("process_cov", given["process_cov"], taps, (2, 3))
     if "initial_cov" in given:
-        return Coupling(transitions, drives, _covariances("initial_cov", given["initial_cov"], taps, (2,))[0])
+        return Coupling(
+            transitions, process_covs, _covariances("initial_cov", given["initial_cov"], taps, (2,))[0]
+        )
     if abs(np.linalg.eigvals(transitions[0])).max() > 1 - 1e-12:
         raise ValueError("transition has no steady state to start from: give initial_cov")
     from scipy.linalg import solve_discrete_lyapunov
 
-    steady = solve_discrete_lyapunov(transitions[0], drives[0])
-    return Coupling(transitions, drives, (steady + steady.conj().T) / 2)
+    steady = solve_discrete_lyapunov(transitions[0], process_covs[0])
+    return Coupling(transitions, process_covs, (steady + steady.conj().T) / 2)
 
 
 def _squares(name: str, value: Any, taps: int, ndim: tuple[int, ...]) -> NDArray[np.complex128]:

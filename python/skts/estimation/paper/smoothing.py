@@ -1,39 +1,24 @@
-"""Method "em" on one block: runs the paper's sKTS, and learns the statistics that it was not given."""
+"""Method "em" on one batch: runs the paper's sKTS, and learns the statistics that it was not given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results import Recovery
-from . import learning as em_learning
-from .model import Block, Model, core
+from .. import checks
+from ..results import Iteration, Recovery
+from . import learning
+from .model import Batch, Model, core
 from .settings import Settings
 
 MAX_ROUNDS = 4
 
 
-@dataclass(frozen=True)
-class Iteration:
-    """One E-step and M-step."""
-
-    candidates: NDArray[np.int64]
-    """The taps that the E-step ran on, which index `d` and `phi`, (C,)."""
-    d: NDArray[np.float64]
-    """(C,)."""
-    phi: NDArray[np.float64]
-    """The real part of the paper's Phi, (C, C)."""
-    support: NDArray[np.int64]
-    """The taps that the M-step chose."""
-    score: float
-    """d.c - c.phi.c, where c marks `support`."""
-
-
-def recover(block: Block, settings: Settings) -> Recovery:
-    """The signal in a block."""
-    model, history = fit(block, settings)
-    posterior = model.smooth(block, "means")
+def recover(batch: Batch, settings: Settings) -> Recovery:
+    """The signal in a batch."""
+    model, history = fit(batch, settings)
+    posterior = model.smooth(batch, "means")
     support = np.array(model.support, np.int64)
     gains = posterior.means[np.searchsorted(posterior.taps, support)].T
     signal = np.zeros((len(gains), settings.taps), complex)
@@ -41,56 +26,59 @@ def recover(block: Block, settings: Settings) -> Recovery:
     return Recovery(signal, support, model.noise_var, np.mean(abs(gains) ** 2, axis=0), history=history)
 
 
-def fit(block: Block, settings: Settings) -> tuple[Model, tuple[Iteration, ...]]:
+def fit(batch: Batch, settings: Settings) -> tuple[Model, tuple[Iteration, ...]]:
     """The model for the final smoothing, and the iterations that led to it."""
     coupling = settings.coupling
     for name, matrices in (
-        [("transition", coupling.transitions), ("process_cov", coupling.drives)] if coupling else []
+        [("transition", coupling.transitions), ("process_cov", coupling.process_covs)] if coupling else []
     ):
-        if len(matrices) not in (1, len(block.steps)):
-            raise ValueError(f"{name} holds {len(matrices)} matrices, but there are {len(block.steps)} steps")
-    model = em_learning.first_guess(block, settings)
-    if not block.power:
+        if len(matrices) not in (1, len(batch.steps)):
+            raise ValueError(f"{name} holds {len(matrices)} matrices, but there are {len(batch.steps)} steps")
+    model = learning.first_guess(batch, settings)
+    if not batch.power:
         return replace(model, support=settings.support or []), ()
     for _ in range(MAX_ROUNDS):
         previous = model.support
-        model, history = _search(block, settings, model)
-        if not em_learning.has_unknowns(settings):
+        model, history = _search(batch, settings, model)
+        if not learning.has_unknowns(settings):
             break
-        model = em_learning.improve(block, settings, model)
+        model = learning.improve(batch, settings, model)
         if model.support == previous and settings.support is None:
             break
     return model, history
 
 
-def _search(block: Block, settings: Settings, model: Model) -> tuple[Model, tuple[Iteration, ...]]:
+def _search(batch: Batch, settings: Settings, model: Model) -> tuple[Model, tuple[Iteration, ...]]:
     """The paper's algorithm up to its final smoothing, under the correlation and noise of `model`."""
     refine = settings.variances is None and settings.coupling is None
     if refine:
-        model = replace(model, variances=block.rough_variances(model.correlation))
+        model = replace(model, variances=batch.rough_variances(model.correlation))
     history: tuple[Iteration, ...] = ()
     if settings.support is None:
         model = replace(model, support=list(range(settings.taps)))
-        model.check_memory(block, "objective")
-        measurements, dynamics, _, noise_var = model.arguments(block)
+        model.check_memory(batch, "objective")
+        measurements, dynamics, _, noise_var = model.arguments(batch)
         drop = settings.threshold or 0.0
-        schedule = _schedule(block, settings, model)
+        schedule = _schedule(batch, settings, model)
+        # Each iteration's phi is held twice, and covers the support of the one before.
+        sizes = [settings.taps if model.coupling else size for size in [settings.taps, *schedule][:-1]]
+        checks.memory("the history", 16 * sum(size**2 for size in sizes), "shorten schedule")
         found = core().find_support(measurements, dynamics, noise_var, schedule, drop, settings.beam)
         history = tuple(map(_record, found))
         model = replace(model, support=found[-1].support) if found else model
     if refine:
-        model = replace(model, variances=core().refined_variances(*model.arguments(block)))
+        model = replace(model, variances=core().refined_variances(*model.arguments(batch)))
     return model, history
 
 
-def _schedule(block: Block, settings: Settings, model: Model) -> list[int]:
+def _schedule(batch: Batch, settings: Settings, model: Model) -> list[int]:
     """The sparsity of each iteration, or nothing if the search is to stop by itself."""
     sparsity = settings.sparsity
-    if sparsity is None and settings.rule == "correlation":
-        sparsity = _count_correlated(block.rough_variances(model.correlation), settings.threshold)
+    if sparsity is None and settings.sparsity_rule == "correlation":
+        sparsity = _count_correlated(batch.rough_variances(model.correlation), settings.threshold)
     if settings.schedule or sparsity is None:
         return settings.schedule
-    return [min(settings.taps, factor * sparsity) for factor in ((4, 2, 1) if block.fixed else (2, 1))]
+    return [min(settings.taps, factor * sparsity) for factor in ((4, 2, 1) if batch.fixed else (2, 1))]
 
 
 def _count_correlated(powers: NDArray[np.float64], threshold: float | None) -> int:
