@@ -13,7 +13,7 @@ from support.ofdm_cases import FOUR, USED, draw, normal
 CASE = draw(0, (FOUR[0] / 5, FOUR[1]), count=24, times=12)
 SETTINGS = {"fft_len": 1024, "delay_range": (0, 40)}
 SYMBOL = CASE.received[0], CASE.pilots[0], CASE.carriers[0]
-TRAINING = normal(np.random.default_rng(0), 50 + 23)
+TRAINING = normal(np.random.default_rng(0), 5000 + 23)
 BURST = np.convolve(TRAINING, np.bincount([2, 9], [1, 0.5], 24), "valid"), TRAINING
 both = pytest.mark.parametrize("method", ["auto", "em"])
 pytestmark = [
@@ -38,7 +38,8 @@ def tracker_and_step(kind, method):
         ofdm = skts.OfdmTracker(method=method, **SETTINGS)
         return ofdm, lambda: ofdm.update(*SYMBOL).response(USED[::50]).tobytes()
     sc = skts.ScTracker(taps=24, method=method)
-    return sc, lambda: sc.update(*BURST).signal.tobytes()
+    length = 5000 if method == "auto" else 50  # Long enough for calls to overlap.
+    return sc, lambda: sc.update(BURST[0][:length], TRAINING[: length + 23]).signal.tobytes()
 
 
 @both

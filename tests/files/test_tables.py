@@ -112,6 +112,7 @@ def test_profile_units(tmp_path, text):
         ("delay_samples,power_db,unit\n0,0,ns\n", "one unit.* ns and samples"),
         ("Delays in µs\ndelay,power_db\n0,0\n", "name the column delay_us"),
         ("delay,power\n# unit: dB\n0,3\n", "name the column power_db"),
+        ("delay,power\n[ns],[dB]\n0,1\n", "line 2 is a row of units.* delay_ns"),
         ("delay,power\n0,1\n99999,1\n", "16384"),
         ('{"version": 2, "delay": [0], "power": [1]}', "version"),
         (b"PK\x03\x04", "workbook"),

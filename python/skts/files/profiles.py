@@ -99,6 +99,11 @@ def _column(table: Table, quantity: _Quantity) -> tuple[str, list[float]]:
         raise ValueError(f"exactly one of {', '.join(choices)} is needed, but the file has {len(given)}")
     if not (entries := table.listed(given[0])):
         raise ValueError(f"{given[0]} is empty")
+    first, _, place = entries[0]
+    if isinstance(first, str) and (unit := quantity.units.get(keyword(f" {first}"))):
+        raise ValueError(
+            f"{place} is a row of units: leave it out, and name the column {quantity.name}_{unit}"
+        )
     return _unit(table, quantity, given[0].partition("_")[2]), [table.real(*entry) for entry in entries]
 
 
