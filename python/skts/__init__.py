@@ -5,7 +5,7 @@ Names load on first use, so the NumPy interface works without GNU Radio.
 
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -24,10 +24,8 @@ _HOMES = {
 # Each public module of blocks/ holds the block of the same name.
 _BLOCKS = sorted(path.stem for path in Path(__file__).with_name("blocks").glob("[a-z]*.py"))
 
-__all__ = list(_HOMES)
 
-
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _HOMES:
         home = _HOMES[name]
     elif name in _BLOCKS:
@@ -47,3 +45,36 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*_HOMES, *_BLOCKS]
+
+
+if TYPE_CHECKING:  # The same names, for editors and type checkers.
+    from .blocks.channel_source import channel_source as channel_source
+    from .blocks.fading_channel import fading_channel as fading_channel
+    from .blocks.lte_sounder import lte_sounder as lte_sounder
+    from .blocks.mmse_equalizer import mmse_equalizer as mmse_equalizer
+    from .blocks.nmse_probe import nmse_probe as nmse_probe
+    from .blocks.ofdm_estimator import ofdm_estimator as ofdm_estimator
+    from .blocks.ofdm_frame_equalizer import ofdm_frame_equalizer as ofdm_frame_equalizer
+    from .blocks.ofdm_rx import ofdm_rx as ofdm_rx
+    from .blocks.pilot_inserter import pilot_inserter as pilot_inserter
+    from .blocks.pilot_remover import pilot_remover as pilot_remover
+    from .blocks.sc_equalizer import sc_equalizer as sc_equalizer
+    from .blocks.sc_estimator import sc_estimator as sc_estimator
+    from .blocks.sc_rx import sc_rx as sc_rx
+    from .blocks.sc_tx import sc_tx as sc_tx
+    from .blocks.sparse_ofdm_rx import sparse_ofdm_rx as sparse_ofdm_rx
+    from .blocks.sparse_ofdm_tx import sparse_ofdm_tx as sparse_ofdm_tx
+    from .blocks.sparse_recovery import sparse_recovery as sparse_recovery
+    from .channels.profiles import DelayProfile as DelayProfile
+    from .estimation.ambiguity import AmbiguousDelayWarning as AmbiguousDelayWarning
+    from .estimation.ofdm import estimate_ofdm as estimate_ofdm
+    from .estimation.recover import recover as recover
+    from .estimation.results import OfdmEstimate as OfdmEstimate
+    from .estimation.results import Recovery as Recovery
+    from .estimation.sc_tracker import ScTracker as ScTracker
+    from .estimation.single_carrier import estimate_sc as estimate_sc
+    from .estimation.tracker import OfdmTracker as OfdmTracker
+    from .phy.pilots import PilotPattern as PilotPattern
+else:
+    __all__ = list(_HOMES)
+    __getattr__ = _load
