@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import gr, skts
+from gnuradio import blocks, gr, skts
 from support import flowgraph as fg
 
 RECEIVED, RESPONSE = fg.noise(0, 2, 30, 8)
@@ -54,3 +54,20 @@ def test_variance_input_is_optional():
 def test_negative_noise_is_refused():
     with pytest.raises(ValueError, match="noise_var"):
         skts.mmse_equalizer(8, -1)
+
+
+@pytest.mark.parametrize("chunk", fg.CHUNKS)
+def test_variance_input_may_be_left_unconnected(chunk):
+    (out,) = fg.through(skts.mmse_equalizer(8, 0.2), RECEIVED, RESPONSE, chunk=chunk)
+    np.testing.assert_allclose(out.data, expected(0.2), rtol=1e-5)
+
+
+def test_estimator_and_equaliser_work_together_with_their_defaults():
+    pattern, data = skts.PilotPattern.random(64, 12, occupied=52), fg.noise(2, 40 * 300)
+    channel = blocks.multiply_const_vcc((1 + 0.5j * np.exp(-2j * np.pi * np.arange(64) * 3 / 64)).tolist())
+    top, equaliser, end = gr.top_block(), skts.mmse_equalizer(64), blocks.vector_sink_c()
+    top.connect(fg.source(data), skts.pilot_inserter(pattern), channel, equaliser)
+    top.connect(channel, skts.ofdm_estimator(pattern, (0, 16)), (equaliser, 1))
+    top.connect(equaliser, skts.pilot_remover(pattern), end)
+    fg.run(top)
+    assert fg.nmse_db(fg.read(end).data, data) < -40

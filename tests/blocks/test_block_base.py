@@ -1,7 +1,6 @@
 """The shared parts of the blocks, through a worker that holds items back."""
 
 import gc
-import threading
 import weakref
 
 import numpy as np
@@ -20,9 +19,9 @@ DATA = (np.arange(300)[:, None] + np.zeros(VLEN)).astype(np.complex64)
 class Holder(Worker):
     """Passes on the sum of its inputs, 100 items at a time."""
 
-    def __init__(self, inputs=1):
+    def __init__(self, inputs=1, outputs=1):
         kind = vector(np.complex64, VLEN)
-        super().__init__("holder", [kind] * inputs, [kind, kind], required=1, messages=["count"])
+        super().__init__("holder", [kind] * inputs, [kind] * outputs, messages=["count"])
 
     def reset(self):
         self.held = []
@@ -38,13 +37,13 @@ class Holder(Worker):
 
     def flush(self):
         self.publish("count", {"items": len(self.held)})
-        self.emit(0, np.array(self.held))
-        self.emit(1, -np.array(self.held))
+        for port in range(len(self.output_types)):
+            self.emit(port, (-1) ** port * np.array(self.held))
         self.held = []
 
 
-def holder(inputs=1, latency=100):
-    return Block(Holder(inputs), latency=latency)
+def holder(inputs=1, latency=100, outputs=1):
+    return Block(Holder(inputs, outputs), latency=latency)
 
 
 @pytest.mark.parametrize("chunk", fg.CHUNKS)
@@ -52,7 +51,7 @@ def test_tail_tags_and_messages_arrive(chunk):
     tags = [(0, "a", 1), (99, "b", 2), (99, "c", 3), (249, "d", 4)]
     outputs = [np.complex64] * 2
     out, negated, sent = fg.through(
-        holder(), DATA[:250], tags=tags, outputs=outputs, chunk=chunk, messages="count"
+        holder(outputs=2), DATA[:250], tags=tags, outputs=outputs, chunk=chunk, messages="count"
     )
     np.testing.assert_array_equal(out.data, DATA[:250])
     np.testing.assert_array_equal(negated.data, -DATA[:250])
@@ -122,22 +121,6 @@ def test_zeros_are_counted_across_calls(chunk, zeros, capfd):
     samples = np.tile(np.pad([1j], (0, zeros)), 2)
     fg.through(Block(Listener("a", [np.complex64], [np.complex64])), samples, chunk=chunk)
     assert "".join(capfd.readouterr()).count("zeros") == (zeros >= SILENCE)
-
-
-def test_a_thread_keeps_its_python_state_from_start_to_stop():
-    local, freed = threading.local(), []
-
-    class Counter(Worker):
-        def process(self, inputs, tags):
-            if not hasattr(local, "calls"):
-                local.calls = np.zeros(1, np.complex64)
-                weakref.finalize(local.calls, freed.append, True)
-            local.calls += 1
-            self.emit(0, local.calls.copy())
-
-    (out,) = fg.through(Block(Counter("a", [np.complex64], [np.complex64])), np.ones(500, complex))
-    assert len(out.data) > 1 and out.data[-1] == len(out.data)
-    assert freed == [True]
 
 
 def test_shorter_input_ends_the_stream():

@@ -1,12 +1,11 @@
 """The outside of a block: what users connect."""
 
-import math
-import mmap
 from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from gnuradio import blocks, gr
 
+from ._scheduler import whole_pages
 from ._worker import Worker, buffer_items
 
 W = TypeVar("W", bound=Worker)
@@ -30,6 +29,7 @@ class Block(gr.hier_block2, Generic[W]):
     as scalars to their vector length outside; use it for a slow vector output beside a fast stream,
     which the scheduler would otherwise throttle to the vector buffer's length. With `sink` the
     block shows no outputs: the worker still needs one, or the scheduler ends it with its first input.
+    A packed output, and any but the first, may be left unconnected.
     """
 
     def __init__(
@@ -40,24 +40,21 @@ class Block(gr.hier_block2, Generic[W]):
         in_sizes = [kind.itemsize for kind in worker.input_types]
         super().__init__(worker.label, signature(in_sizes), signature([] if sink else out_sizes))
         self._worker = _workers[self.symbol_name()] = worker
-        for port, kind in enumerate(worker.input_types):
-            # A plain copy that moves tags itself. Its rate only tells the scheduler how to size buffers.
-            gate = blocks.skiphead(kind.itemsize, 0)
-            gate.set_relative_rate(1, (buffer_items(kind) + latency + 1) // 2)
-            gate.set_min_output_buffer(0, buffer_items(kind))
-            worker.gates.append(gate)
-            self.connect((self, port), gate, (worker, port))
-        for port, kind in enumerate(worker.output_types):
-            if sink:
-                self.connect((worker, port), blocks.null_sink(kind.itemsize))
-            elif port in packed:
-                packer = blocks.stream_to_vector(kind.itemsize, packed[port])
-                # Whole pages, or GNU Radio rounds up with a warning.
-                packer.set_min_output_buffer(0, mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, out_sizes[port]))
-                self.connect((worker, port), packer, (self, port))
-                self.connect(packer, blocks.null_sink(out_sizes[port]))
-            else:
-                self.connect((worker, port), (self, port))
+        for port, (kind, watcher) in enumerate(zip(worker.input_types, worker.watchers, strict=True)):
+            watcher.ask_for_buffer(2 * buffer_items(kind) + latency)
+            self.connect((self, port), (worker, worker.item_ports[port]))
+            self.connect((self, port), watcher.block, (worker, worker.tick_ports[port]))
+        for port, size in enumerate(out_sizes):
+            end: tuple[Any, int] = worker, port
+            if port in packed:
+                packer = blocks.stream_to_vector(worker.output_types[port].itemsize, packed[port])
+                packer.set_min_output_buffer(0, whole_pages(size))
+                self.connect(end, packer)
+                end = packer, 0
+            if not sink:
+                self.connect(end, (self, port))
+            if sink or port or port in packed:
+                self.connect(end, blocks.null_sink(size))
         for name in worker.messages:
             self.message_port_register_hier_out(name)
             self.msg_connect(worker, name, self, name)

@@ -13,9 +13,8 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..estimation.streaming import screening
-from . import _thread_state
-from ._buffers import as_array
 from ._fifo import Fifo
+from ._scheduler import Gateway, Watcher
 
 BUFFER_BYTES = 1 << 21
 BUFFER_ITEMS = 1 << 17
@@ -49,10 +48,10 @@ def buffer_items(dtype: np.dtype[Any]) -> int:
     return max(8, min(BUFFER_ITEMS, BUFFER_BYTES // dtype.itemsize))
 
 
-class Worker(gr.basic_block):
+class Worker(Gateway):
     """Subclasses take what arrives in `process` and hand any amount of output to `emit`; `Block` wraps them.
 
-    All inputs run at one rate. The first `required` outputs must be connected, by default all.
+    All inputs run at one rate. With `last_optional`, the last may be left unconnected.
     An exception is logged, kept in `error`, and ends the stream instead of hanging the flowgraph.
     A worker must not refer to its `Block`, or neither is ever freed.
     """
@@ -67,43 +66,44 @@ class Worker(gr.basic_block):
         inputs: Sequence[Any],
         outputs: Sequence[Any],
         *,
-        required: int | None = None,
+        last_optional: bool = False,
         messages: Sequence[str] = (),
     ) -> None:
         self.input_types = [np.dtype(kind) for kind in inputs]
         self.output_types = [np.dtype(kind) for kind in outputs]
-        fewest = len(outputs) if required is None else required
-        super().__init__(
-            f"{name}_worker", self.input_types, gr.py_io_signature(fewest, len(outputs), self.output_types)
-        )
+        self.watchers = [Watcher(kind.itemsize) for kind in self.input_types]
+        # GNU Radio allows no gap among the connected ports, so the ticks come before an optional input.
+        count, needed = len(inputs), len(inputs) - last_optional
+        self.item_ports = [*range(needed), *range(needed + count, 2 * count)]
+        self.tick_ports = range(needed, needed + count)
+        kinds = self.input_types[:needed] + self.input_types + self.input_types[needed:]
+        # GNU Radio's errors show this name. It must differ from the `Block`'s: see `_workers` there.
+        super().__init__(f"skts.{name}", kinds, self.output_types)
         self.label, self.messages = name, messages
-        self.gates: list[Any] = []
         self.guard = threading.RLock()
         """Held during `reset`, `process` and `flush`. Setters take it."""
-        self.connected = len(outputs)
-        """How many outputs are connected."""
         self.unheard = False
         """Whether the last start found all message ports unconnected."""
         self._log = gr.logger(name)
-        self._clear()
+        self._clear(len(inputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port, kind in enumerate(self.output_types):
             self.set_min_output_buffer(port, buffer_items(kind))
         for port_name in messages:
             self.message_port_register_out(pmt.intern(port_name))
 
-    def _clear(self) -> None:
+    def _clear(self, inputs: int) -> None:
         self.position = 0
         """How many input items came before those now in `process`."""
         self.emitted = [0] * len(self.output_types)
         """How many items each output has been given."""
         self.error: Exception | None = None
         self._outgoing = [Fifo() for _ in self.output_types]
-        self._incoming = [Fifo() for _ in self.input_types]
+        self._incoming = [Fifo() for _ in self.input_types[:inputs]]
         self._room: list[NDArray[Any]] = []  # What is still free of the scheduler's buffers, during a call.
         self.warned: set[str] = set()
-        self._seen: Any = None
-        self._looks = self._zeros = 0
+        self._ticks = [0] * len(self.input_types)
+        self._zeros = 0
         self._ration = 64
         self._fresh, self._ended, self._flushed = True, False, False
 
@@ -132,9 +132,8 @@ class Worker(gr.basic_block):
     # What subclasses call.
 
     def emit(self, port: int, items: NDArray[Any]) -> None:
-        """Queue items for an output, without copying them. Those for an unconnected one are dropped."""
-        if port < self.connected:
-            self._outgoing[port].push(items)
+        """Queue items for an output, without copying them."""
+        self._outgoing[port].push(items)
         self.emitted[port] += len(items)
 
     def claim(self, port: int, count: int) -> NDArray[Any]:
@@ -148,9 +147,8 @@ class Worker(gr.basic_block):
 
     def emit_tags(self, port: int, tags: Sequence[Tag]) -> None:
         """Put tags on items of an output. Do so before, or in the same call as, emitting the items."""
-        if port < self.connected:
-            for tag in tags:
-                self.gateway.add_item_tag(port, int(tag.offset), tag.key, tag.value, tag.srcid)
+        for tag in tags:
+            self.gateway.add_item_tag(port, int(tag.offset), tag.key, tag.value, tag.srcid)
 
     def publish(self, port: str, fields: dict[str, Any]) -> None:
         """Send a dictionary of Python numbers, strings and NumPy vectors from a message port."""
@@ -190,40 +188,39 @@ class Worker(gr.basic_block):
         # glibc hands freed arrays back to the kernel, and the page faults of the next call then cost more
         # than its arithmetic. Once it has seen a large block freed, it keeps smaller ones for reuse.
         np.empty(4 * BUFFER_BYTES, np.uint8)
-        _thread_state.keep()
         self._running.add(self)
         self.unheard = all(pmt.is_null(self.message_subscribers(pmt.intern(port))) for port in self.messages)
-        self.connected = self.detail().noutputs()
-        self._gate_details = [gate.detail() for gate in self.gates]  # Far too slow to fetch at every call.
-        self._clear()
-        return True
+        for watcher in self.watchers:
+            watcher.start()
+        with self.guard:
+            self._clear(self.detail().ninputs() - len(self.watchers))
+        return super().start()
 
     def stop(self) -> bool:
         self._running.discard(self)
-        _thread_state.drop()
-        return True
+        return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        """Ask for nothing while there may be work to do, else for one item of the input that is behind."""
+        """Ask for nothing while there is work to do, else for a tick of the input that is behind."""
         needs = [0] * ninputs
         if not ninputs or any(queue.count for queue in self._outgoing):
             return needs
         behind = next(port for port, queue in enumerate(self._incoming) if not queue.count)
-        # A Python block is never told that an input ended or that another has items; the gates show both.
-        self._ended = self._gate_details[behind].done()
-        seen = behind, self._ended, [gate.nitems_written(0) for gate in self._gate_details if ninputs > 1]
-        if seen != self._seen:
-            # The scheduler counted the inputs before this call, so only its second look is sure to be fresh.
-            self._seen, self._looks = seen, 2
-        needs[behind] = int(not self._looks and (self._flushed or not self._ended))
+        ended = self.watchers[behind].ended()  # Asked first, so that the count of its items is final.
+        self._ended = False
+        if not any(map(self._has_news, range(len(self._incoming)))):
+            self._ended = ended
+            needs[self.tick_ports[behind]] = int(self._flushed or not ended)
         return needs
 
-    def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
-        """As GNU Radio's own, which defines a new class for each buffer in each call."""
-        return self.general_work(
-            list(map(as_array, inputs, self.input_types, counts)),
-            [as_array(buffer, kind, room) for buffer, kind in zip(outputs, self.output_types, strict=False)],
-        )
+    def _has_news(self, port: int) -> bool:
+        """Whether an input has ticks, or items that may be taken."""
+        watcher, queued = self.watchers[port], self._incoming[port].count
+        unread = watcher.items() > self.position + queued and queued < self._lead(port)
+        return unread or watcher.ticks() > self._ticks[port]
+
+    def _lead(self, port: int) -> int:
+        return max(1, LEAD_BYTES // self.input_types[port].itemsize)
 
     def general_work(self, input_items: list[NDArray[Any]], output_items: list[NDArray[Any]]) -> int:
         self._room = list(output_items)
@@ -248,7 +245,12 @@ class Worker(gr.basic_block):
         if not inputs:
             self.generate(len(outputs[0]))
             return
-        self._looks = max(0, self._looks - 1)
+        ports = range(len(self._incoming))
+        for port in ports:
+            ticks = len(inputs[self.tick_ports[port]])
+            self.gateway.consume(self.tick_ports[port], ticks)
+            self._ticks[port] += ticks
+        inputs = [inputs[self.item_ports[port]] for port in ports]
         began = time.perf_counter()
         if count := self._take(inputs if len(inputs) > 1 else [inputs[0][: min(self._ration, self.bite)]]):
             self._flushed = False
@@ -256,7 +258,7 @@ class Worker(gr.basic_block):
                 self._ration = max(1, count // 2)
             elif count == self._ration:
                 self._ration *= 2
-        elif self._ended and not self._looks and not self._flushed:
+        elif self._ended and not self._flushed:
             self._flushed = True
             self.flush()
 
@@ -266,9 +268,9 @@ class Worker(gr.basic_block):
         count = min(queue.count + len(items) for queue, items in pairs)
         aligned, tags, taken = [], [], []
         for port, (queue, items) in enumerate(pairs):
-            items = items[: count + LEAD_BYTES // self.input_types[port].itemsize - queue.count]
+            items = items[: count + self._lead(port) - queue.count]
             first = self.position + queue.count
-            found = self.gateway.get_tags_in_range(port, first, first + len(items))
+            found = self.gateway.get_tags_in_range(self.item_ports[port], first, first + len(items))
             queue.add_tags([Tag(tag.offset, tag.key, tag.value, tag.srcid) for tag in found])
             aligned.append(queue.pop_before(items, count))
             tags.append(queue.pop_tags(self.position + count))
@@ -277,5 +279,5 @@ class Worker(gr.basic_block):
             self.process(aligned, tags)
             self.position += count
         for port, length in enumerate(taken):
-            self.gateway.consume(port, length)
+            self.gateway.consume(self.item_ports[port], length)
         return count

@@ -18,7 +18,8 @@ class _Worker(Worker):
     def __init__(self, fft_len: int, noise_var: float | None, unbiased: bool, error_var: bool) -> None:
         self.noise_var, self.unbiased = noise_var, unbiased
         kind = vector(np.complex64, fft_len)
-        super().__init__("mmse_equalizer", [kind, kind] + [vector(np.float32, fft_len)] * error_var, [kind])
+        inputs = [kind, kind] + [vector(np.float32, fft_len)] * error_var
+        super().__init__("mmse_equalizer", inputs, [kind], last_optional=error_var)
 
     def reset(self) -> None:
         self._tagged = 0.0
@@ -50,10 +51,11 @@ class _Worker(Worker):
 class mmse_equalizer(Block[_Worker]):
     """Equalises each carrier of OFDM vectors: conj(H) y / (|H|^2 + error variance + noise variance).
 
-    The inputs are the received vectors y, the response H and, unless `error_var` is false, the variance
-    of H's error. Data symbols must have unit mean power. With `noise_var` at None, the noise variance comes
-    from the "noise_var" tags that `ofdm_estimator` puts on its error variance. `unbiased` takes out the
-    estimate's shrinkage, which leaves y / H, for a QAM slicer. The tags of the first input are passed on.
+    The inputs are the received vectors y, the response H and the variance of H's error, which may be left
+    unconnected; `error_var=False` removes that input. Data symbols must have unit mean power. With
+    `noise_var` at None, the noise variance comes from the "noise_var" tags that `ofdm_estimator` puts on its
+    error variance, and is 0 without them. `unbiased` takes out the estimate's shrinkage, which leaves y / H,
+    for a QAM slicer. The tags of the first input are passed on.
     """
 
     def __init__(
@@ -64,7 +66,8 @@ class mmse_equalizer(Block[_Worker]):
 
     def set_noise_var(self, noise_var: float | None) -> None:
         """Change the noise variance of one carrier; None follows the tags."""
-        self._worker.noise_var = _checked(noise_var)
+        with self._worker.guard:
+            self._worker.noise_var = _checked(noise_var)
 
 
 def _checked(noise_var: float | None) -> float | None:

@@ -51,7 +51,8 @@ class _Worker(Worker):
             fields = ("burst_start", pmt.from_uint64(mark)), (NOISE_TAG, pmt.from_double(channel.noise_var))
             self.emit_tags(0, [Tag(self.emitted[0], pmt.intern(key), value) for key, value in fields])
             self.emit(0, channel.taps.astype(np.complex64))
-            self.emit_tags(1, [channel_tag(mark, channel)])
+            if len(self.output_types) > 1:
+                self.emit_tags(1, [channel_tag(mark, channel)])
         if len(self.output_types) > 1:
             waiting = self._cutter.waiting
             ready = np.empty((waiting[0][2] if waiting else self._cutter.end) - self.emitted[1], np.complex64)

@@ -111,9 +111,10 @@ class sc_rx(gr.hier_block2):
         self.connect(self, Block(_Finder(finder)), estimator)
         self.connect((estimator, 1), equalizer, decoder, self)
         if not monitor:
-            self.connect(estimator, blocks.null_sink(8 * taps))
             return
         self.connect(equalizer, (self, 1))
-        self.connect(estimator, Block(_Profile(taps)), (self, 2))
+        profile = Block(_Profile(taps))
+        self.connect(estimator, profile, (self, 2))
+        self.connect(profile, blocks.null_sink(4))
         self.connect((decoder, 1), (self, 3))
         self.connect((decoder, 2), (self, 4))
