@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.skts.phy.sync.grid import Timing, demodulate
-from gnuradio.skts.phy.sync.pairs import Pairs
+from gnuradio.skts.phy.sync.differential import DifferentialCorrelator
+from gnuradio.skts.phy.sync.timing import Timing, demodulate
 from gnuradio.skts.standards.lte import sequences
 from gnuradio.skts.standards.lte.cell import Cell
 from gnuradio.skts.standards.lte.finder import LteFinder
@@ -19,7 +19,7 @@ def signs(values):
 
 def test_sequences_against_published_test_vectors():
     """Cell 11, from DnlinkTX/tests/*.outfile.ground of Microsoft's OTP4LTE-U (MIT licence)."""
-    primary = 30000 * sequences.primary(11 % 3)[[1, 2, 3, 30, 31, 59]]
+    primary = 30000 * sequences.pss(11 % 3)[[1, 2, 3, 30, 31, 59]]
     published = [
         -29073 + 7402j,
         -21992 + 20405j,
@@ -29,11 +29,11 @@ def test_sequences_against_published_test_vectors():
         -21992 + 20405j,
     ]
     np.testing.assert_allclose(primary, published, atol=1.5)
-    assert [signs(row) for row in sequences.secondary(11 % 3)[11 // 3]] == [
+    assert [signs(row) for row in sequences.sss(11 % 3)[11 // 3]] == [
         "+--+--+-+-++++++--++++++-------+----+-++++--+-+++++-++---++++-",
         "--+------+-+++-+-+--++++---++-----++++-+---+++-+-+----+--++++-",
     ]
-    carriers, values = sequences.reference(11, False, 0, np.array([0, 0]), np.array([0, 4]), 50)
+    carriers, values = sequences.crs(11, False, 0, np.array([0, 0]), np.array([0, 4]), 50)
     assert list(carriers[:, 0] + 300) == [5, 2]
     assert [signs(row[:12].copy().view(float)) for row in values] == [
         "++--+-+-+-+++-+++++-+-+-",
@@ -41,18 +41,18 @@ def test_sequences_against_published_test_vectors():
     ]
 
 
-def test_every_cell_has_the_standards_secondary_signal():
+def test_every_cell_has_the_standards_sss():
     for cell in range(504):
-        np.testing.assert_array_equal(
-            sequences.secondary(cell % 3)[cell // 3], [lte.sss(cell, n) for n in (0, 5)]
-        )
+        np.testing.assert_array_equal(sequences.sss(cell % 3)[cell // 3], [lte.sss(cell, n) for n in (0, 5)])
 
 
 @pytest.mark.parametrize("rate", [1.4e6, 1.92e6, 2.048e6, 10e6])
 def test_pilots_come_out_clean_at_any_rate(rate):
     sent = lte.downlink(77, frames=1, load=1)
     samples = lte.receive(sent, rate, snr_db=None, offset=31e3, lead=0.3e-6)
-    pilots = Cell(77, False, False).grid(6).take(samples, Timing(0.3e-6 * rate, rate, 31e3, early=2.3e-6))
+    pilots = (
+        Cell(77, False, False).crs_grid(6).take(samples, Timing(0.3e-6 * rate, rate, 31e3, advance_s=2.3e-6))
+    )
     gains = pilots.received / pilots.values
     assert len(gains) >= 39
     assert np.angle(gains.mean()) == pytest.approx(2 * np.pi * 31e3 * 0.3e-6, abs=0.01)
@@ -63,7 +63,7 @@ def test_adjusting_the_timing_turns_the_carriers_as_a_delay_and_an_offset_do():
     tone = np.exp(2j * np.pi * (5 * 15e3 + 700) * np.arange(4000) / 2e6)
     timing, start = Timing(100.3, 2e6, 700, 0.2), np.array([1e-3])
     before = demodulate(tone, timing, start, 15e3, 5)[0, -1]
-    after = demodulate(tone, timing.adjusted(1e-3, delay=1e-6, drift=1e-9, offset=1e-3), start, 15e3, 5)[
+    after = demodulate(tone, timing.adjusted(1e-3, delay_s=1e-6, sfo=1e-9, cfo_hz=1e-3), start, 15e3, 5)[
         0, -1
     ]
     assert after / before == pytest.approx(np.exp(2j * np.pi * 5 * 15e3 * 1e-6), abs=1e-4)
@@ -72,8 +72,11 @@ def test_adjusting_the_timing_turns_the_carriers_as_a_delay_and_an_offset_do():
 def test_the_score_of_noise_and_of_a_tone_is_half_a_squared_gaussian():
     timing = Timing(0, 1.92e6)
     for samples in lte.noise(19200), np.exp(2j * np.pi * 0.1 * np.arange(19200)) + 0.01 * lte.noise(19200):
-        grids = (Cell(cell, False, False).grid(6) for cell in range(300))
-        scores = [Pairs(grid.take(samples, timing), grid.near).detect(0)[0] for grid in grids]
+        grids = (Cell(cell, False, False).crs_grid(6) for cell in range(300))
+        scores = [
+            DifferentialCorrelator(grid.take(samples, timing), grid.detection_range_s).detect(0)[0]
+            for grid in grids
+        ]
         assert np.mean(scores) == pytest.approx(0.25, abs=0.1)  # Negative sums score 0.
 
 
@@ -103,8 +106,8 @@ def test_finds_the_cell(cell, layout, rate, offset, ppm, snr_db):
         "tdd_configuration": layout.get("tdd"),
         "cells": [{"cell_id": cell, "power_db": 0}],
     }
-    assert not lock.swapped
-    assert lock.timing.offset == pytest.approx(offset, abs=100)
+    assert not lock.iq_swapped
+    assert lock.timing.cfo_hz == pytest.approx(offset, abs=100)
     assert lock.timing.rate == pytest.approx(len(samples) / 0.08, rel=5e-6)
     assert lock.timing.origin / rate % 0.01 == pytest.approx(6.789e-3, abs=0.7e-6)
 
@@ -114,8 +117,8 @@ def test_a_narrow_recording_of_a_wide_cell_gives_its_true_bandwidth():
     assert (facts["resource_blocks"], facts["resource_blocks_measured"]) == (50, 8)
 
 
-def test_without_the_broadcast_the_pilots_give_the_bandwidth(monkeypatch):
-    monkeypatch.setattr("gnuradio.skts.standards.lte.broadcast.decode", lambda *_: None)
+def test_without_the_mib_the_pilots_give_the_bandwidth(monkeypatch):
+    monkeypatch.setattr("gnuradio.skts.standards.lte.pbch.decode", lambda *_: None)
     facts = LteFinder(10e6).find(lte.receive(lte.downlink(9, blocks=15, frames=2), 10e6, snr_db=5)).facts
     assert (facts["resource_blocks"], facts["antenna_ports"]) == (15, None)
 

@@ -119,7 +119,7 @@ class ReceiverWorker(Worker):
     def deliver(self, frame: Frame) -> None:
         if frame.packet:
             start = frame.burst.start - self.format.preamble.cp_len
-            values = len(frame.packet), frame.header.number, start, frame.burst.frequency
+            values = len(frame.packet), frame.header.number, start, frame.burst.cfo_bins
             pairs = (pair for pair in zip(self._keys, values, strict=True) if pair[0])
             self.emit_tags(0, [Tag(self.emitted[0], pmt.intern(key), pmt.to_pmt(v)) for key, v in pairs])
             self.emit(0, np.frombuffer(frame.packet, np.uint8))

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from ..estimation import checks
 from ..sounding.snapshot import Snapshot
 from ..sounding.sounder import Sounder
-from ..sounding.summary import Summary, cell_name
-from ..standards.lte.cell import DELAYS
+from ..sounding.summary import Summary
+from ..standards.lte.cell import DELAY_RANGE_S
 from ..standards.lte.finder import MAX_RATE, MIN_RATE, LteFinder
+from ..standards.lte.report import cell_name
 from ._block import Block
 from ._worker import Tag, Worker
 
-_DELAYS = np.linspace(*DELAYS, 320, endpoint=False)
+_DELAYS = np.linspace(*DELAY_RANGE_S, 320, endpoint=False)
 _FLOOR_DB = -60
 _MOST_WAITING = 1 << 23
 
@@ -39,7 +40,7 @@ class _SounderWorker(Worker):
         self._lock: object = None
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        self._report(self._sounder.push(self.listen(inputs[0]).copy()))
+        self._report(self._sounder.push(self.listen(inputs[0])))
         if self._lock and not self._sounder.locked:
             self._lock = None
             self._notes.info("lost the cell; searching")
@@ -56,7 +57,7 @@ class _SounderWorker(Worker):
                 self._notes.info(f"found cell {cell_name(report)}")
                 cell = pmt.from_long(report["cell_id"])
                 self.emit_tags(0, [Tag(self.emitted[0], pmt.intern("cell_id"), cell)])
-            power = snapshot.profile(_DELAYS)
+            power = snapshot.pdp(_DELAYS)
             self.emit(0, 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (_FLOOR_DB / 10))))
             middle = times[len(times) // 2, None]
             fields: dict[str, Any] = {name: value for name, value in report.items() if np.isscalar(value)}
@@ -87,7 +88,7 @@ class lte_sounder(Block[_SounderWorker]):
 
     def set_cell_id(self, cell_id: int | None) -> None:
         """Search anew, for this cell; None or -1 is the strongest."""
-        self._worker.aim(cell_id, self._worker.finder.offset)
+        self._worker.aim(cell_id, self._worker.finder.centre_hz)
 
     def set_offset(self, offset: float) -> None:
         """Search anew, about this many Hz from the centre."""

@@ -21,7 +21,7 @@ class _LoggingWorker(ReceiverWorker):
         super().deliver(frame)
         gr.logger(self.label).info(
             f"packet {frame.header.number}, {frame.header.length} bytes, at sample {frame.burst.start}, "
-            f"{frame.burst.frequency:+.3f} carriers off: CRC {'good' if frame.packet else 'bad'}"
+            f"{frame.burst.cfo_bins:+.3f} carriers off: CRC {'good' if frame.packet else 'bad'}"
         )
 
 

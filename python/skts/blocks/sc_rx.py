@@ -7,7 +7,7 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from ..phy.sc.finder import Finder, Sighting
+from ..phy.sc.detector import BurstDetector, Detection
 from ..phy.sc.frame import SPS, VERSION, BurstFormat
 from ..phy.sc.waterfall import Waterfall
 from ._block import Block, signature
@@ -22,7 +22,7 @@ _MARK = "frequency_offset"
 class _Finder(Worker):
     """Raw samples in; corrected samples out, with a tag where each burst's channel begins."""
 
-    def __init__(self, finder: Finder) -> None:
+    def __init__(self, finder: BurstDetector) -> None:
         self._finder = finder
         super().__init__("sc_rx", [np.complex64], [np.complex64])
 
@@ -36,9 +36,9 @@ class _Finder(Worker):
     def flush(self) -> None:
         self._pass_on(*self._finder.flush())
 
-    def _pass_on(self, samples: NDArray[Any], sightings: list[Sighting]) -> None:
+    def _pass_on(self, samples: NDArray[Any], sightings: list[Detection]) -> None:
         self.emit_tags(
-            0, [Tag(seen.start, pmt.intern(_MARK), pmt.from_double(seen.frequency)) for seen in sightings]
+            0, [Tag(seen.start, pmt.intern(_MARK), pmt.from_double(seen.cfo_cycles)) for seen in sightings]
         )
         self.emit(0, samples)
 
@@ -100,7 +100,7 @@ class sc_rx(gr.hier_block2):
         monitor: bool = False,
     ) -> None:
         burst, key = BurstFormat(packet_len, span, modulation), check_length_key("length_tag", length_tag)
-        finder, monitor = Finder(burst, max_offset), bool(monitor)
+        finder, monitor = BurstDetector(burst, max_offset), bool(monitor)
         taps = finder.taps
         super().__init__("sc_rx", signature([8]), signature([1] + [8, 4, 4, 4] * monitor))
         estimator = sc_estimator(burst.waveform, taps, _MARK, precursor=0, silence=taps, samples=True)

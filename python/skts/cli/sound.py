@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..files.samples import Recording
-    from ..phy.sync.follower import Finder
+    from ..standards.interface import Finder
 
 _IMAGES = ("png", "pdf", "svg", "jpg", "jpeg")
 
@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..files.recordings import hertz, open_recording
-    from ..sounding.summary import describe
+    from ..sounding.text import describe
 
     with open_recording(args.file, args.format, hertz(args.rate) if args.rate else None) as recording:
         rate = recording.rate or 0.0
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"--duration must be above 0, not {args.duration:g}")
         count = round(min(args.duration * rate, len(recording)))
         report = _sound(args, recording.part(round(args.start * rate), count), finder)
-    text = json.dumps(report, indent=2) if args.json else describe(report)
+    text = json.dumps(report, indent=2) if args.json else describe(report, finder)
     print(text if "utf" in (sys.stdout.encoding or "").lower() else text.replace("µ", "u"))
     return 0
 

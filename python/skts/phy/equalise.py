@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from ..bindings import core
 from ..estimation.streaming.screening import LARGEST
+from . import Array
 
 LARGEST_VARIANCE = LARGEST**2 / 10
 
 
 def mmse(
-    received: NDArray[Any],
-    response: NDArray[Any],
+    received: Array,
+    response: Array,
     noise_var: float,
-    error_var: NDArray[Any] | None,
+    error_var: Array | None,
     out: NDArray[np.complex64],
 ) -> bool:
     """Writes the linear MMSE estimate of unit-power symbols: conj(H) y / (|H|^2 + error_var + noise_var).
@@ -28,9 +29,7 @@ def mmse(
     )
 
 
-def unbiased(
-    received: NDArray[Any], response: NDArray[Any], noise_var: Any, error_var: Any = 0.0
-) -> tuple[NDArray[Any], NDArray[Any]]:
+def unbiased(received: Array, response: Array, noise_var: Any, error_var: Any = 0.0) -> tuple[Array, Array]:
     """The MMSE estimate without its shrinkage, y / H, and its SINR, |H|^2 / (error_var + noise_var).
 
     This is the pair that a QAM slicer or a soft demapper needs. A carrier with no channel gives (0, 0).
@@ -40,5 +39,5 @@ def unbiased(
     return received * response.conj() * _reciprocal(power), power * _reciprocal(disturbance)
 
 
-def _reciprocal(power: NDArray[Any]) -> NDArray[Any]:
+def _reciprocal(power: Array) -> Array:
     return 1 / np.maximum(power, np.finfo(power.dtype).tiny)

@@ -1,4 +1,4 @@
-"""Gray-coded square QAM of unit mean power: bits to symbols, and symbols to soft bits."""
+"""Gray-coded square QAM of unit mean power: bits to symbols, and symbols to LLRs."""
 
 from functools import cache
 
@@ -21,8 +21,9 @@ def modulate(bits: ArrayLike, modulation: str) -> NDArray[np.complex128]:
 
 
 def demap(symbols: ArrayLike, sinr: ArrayLike, modulation: str) -> NDArray[np.float32]:
-    """The max-log likelihood ratio of each bit, flat and in the order of `modulate`; positive for a 0.
+    """The max-log likelihood ratio (LLR) of each bit, flat and in the order of `modulate`; positive for a 0.
 
+    LLR = sinr (min |symbol - point|² over the points with a 1 there - the same over those with a 0)
     `symbols` and `sinr`, which broadcasts to them, are what `equalise.unbiased` returns.
     """
     levels, labels = _axis(modulation)

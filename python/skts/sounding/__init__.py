@@ -1,1 +1,5 @@
-"""Channel sounding: from samples to estimates, and from those to a summary, pictures and a file."""
+"""Channel sounding, of any signal that has a `Finder` in `standards`.
+
+`sounder` turns a stream into a `snapshot` of the channel for each batch of symbols, and `recording` runs it
+on a file. `summary`, `pictures` and `archive` gather the snapshots, and `text` words a summary's report.
+"""

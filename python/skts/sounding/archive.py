@@ -21,7 +21,7 @@ class Archive:
     """Gathers a row per pilot symbol in `folder`, in files that `stack` closes."""
 
     def __init__(self, first: Snapshot, folder: Path | None, stack: ExitStack) -> None:
-        self._carriers, self._spacing = first.carriers, first.lock.grid.spacing
+        self._carriers, self._spacing_hz = first.carriers, first.lock.grid.spacing_hz
         self._parts = {name: stack.enter_context(TemporaryFile(dir=folder)) for name in _TYPES}  # noqa: SIM115
         self._rows = 0
         self.add(first)
@@ -41,7 +41,7 @@ class Archive:
         small = {
             "version": VERSION,
             "carriers": self._carriers,
-            "spacing_hz": self._spacing,
+            "spacing_hz": self._spacing_hz,
             "report": json.dumps(report),
         }
         with zipfile.ZipFile(file, "w") as archive:

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 from ..estimation.streaming.screening import zero_bad
 from ..files.samples import Recording
-from ..phy.sync.follower import Finder, Lock
-from ..phy.sync.grid import Array
+from ..phy import Array
+from ..standards.interface import Finder, Lock
 from .snapshot import Snapshot
 from .sounder import Sounder, cleaned
 
 _CHUNK = 1 << 19
+_EARLY_PLACES = 0, 1, 3, 8
+"""In search lengths. The quarters of the recording and its end are tried too."""
+_PAIRING_MARGIN = 1.01
+"""How much better the other pairing of I and Q must match, if the file's own needs no swap."""
 
 
 class Found(NamedTuple):
@@ -21,14 +25,14 @@ class Found(NamedTuple):
 
 def locate(recording: Recording, finder: Finder) -> Found:
     """Search the start, where a receiver may still be settling, and then a few places further on."""
-    if len(recording) < finder.shortest:
-        have, need = (1e3 * count / finder.rate for count in (len(recording), finder.shortest))
+    if len(recording) < finder.shortest_len:
+        have, need = (1e3 * count / finder.rate for count in (len(recording), finder.shortest_len))
         raise ValueError(f"there are {have:.3g} ms of samples, and at least {need:.3g} ms are needed")
-    last = max(0, len(recording) - finder.window)
-    places = {min(n * finder.window, last) for n in (0, 1, 3, 8)} | {last * n // 4 for n in range(1, 5)}
+    last = max(0, len(recording) - finder.search_len)
+    places = {min(n * finder.search_len, last) for n in _EARLY_PLACES} | {last * n // 4 for n in range(1, 5)}
     starts = [0]
     for place in sorted(places):
-        if place >= starts[-1] + finder.window // 2:
+        if place >= starts[-1] + finder.search_len // 2:
             starts.append(place)
     for start in starts:
         if lock := finder.find(_window(recording, start, finder)):
@@ -56,7 +60,7 @@ def snapshots(found: Found, finder: Finder, progress: Callable[[int], object]) -
 
 
 def _window(recording: Recording, start: int, finder: Finder) -> Array:
-    return cleaned(zero_bad(recording.read(start, finder.window)))
+    return cleaned(zero_bad(recording.read(start, finder.search_len)))
 
 
 def _best_paired(found: Found, finder: Finder) -> Found:
@@ -64,7 +68,7 @@ def _best_paired(found: Found, finder: Finder) -> Found:
     if not found.recording.headerless:
         return found
     other = found.recording.paired_anew()
-    lock = finder.find_again(_window(other, found.start, finder), found.lock, not found.lock.swapped)
-    if lock and lock.quality > (1.0 if found.lock.swapped else 1.01) * found.lock.quality:
+    lock = finder.find_again(_window(other, found.start, finder), found.lock, not found.lock.iq_swapped)
+    if lock and lock.quality > (1.0 if found.lock.iq_swapped else _PAIRING_MARGIN) * found.lock.quality:
         return Found(other, found.start, lock)
     return found

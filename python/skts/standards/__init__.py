@@ -1,1 +1,1 @@
-"""Signals that can be sounded. Each package finds its signal in samples and yields its pilots."""
+"""The signals that can be sounded, one package each. `interface` is all that the sounder sees of them."""

@@ -45,7 +45,7 @@ class TrueChannel(SparseFormat):
         times = np.arange(len(burst.grid))
         truth = self._truth.take(first + times, 0, mode="clip")[:, self.carriers + FFT_LEN // 2]
         # The receiver's own window and frequency correction are part of the channel that it sees.
-        turns = self.carriers * (late - _STEP // 2) - burst.frequency * (times[:, None] * _STEP + FFT_LEN / 2)
+        turns = self.carriers * (late - _STEP // 2) - burst.cfo_bins * (times[:, None] * _STEP + FFT_LEN / 2)
         return Channel(truth * np.exp(2j * np.pi * turns / FFT_LEN) * math.sqrt(FFT_LEN / OCCUPIED), 1.0)
 
 

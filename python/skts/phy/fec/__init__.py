@@ -1,1 +1,1 @@
-"""Forward error correction: codes, interleaving and whitening."""
+"""Forward error correction: `coding` takes bytes to QAM points, through the `convolutional` code."""

@@ -1,27 +1,27 @@
 """From bytes to QAM points and back: the code, interleaving, repetition and whitening of a frame's fields."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import qam
+from .. import Array, qam
 from . import convolutional
 
 
-def encode(octets: bytes, cells: int, modulation: str) -> NDArray[np.complex128]:
-    """Code, interleave, repeat until `cells` are full, whiten and map."""
+def encode(octets: bytes, points: int, modulation: str) -> NDArray[np.complex128]:
+    """Code, interleave, repeat until `points` QAM points are full, whiten and map."""
     code = convolutional.interleave(convolutional.encode(np.unpackbits(np.frombuffer(octets, np.uint8))))
-    count = cells * qam.BITS[modulation]
+    count = points * qam.BITS[modulation]
     return qam.modulate(np.resize(code, count) ^ noise_bits("whitening", count), modulation)
 
 
-def decode(points: NDArray[Any], sinr: NDArray[Any], length: int, modulation: str) -> bytes:
+def decode(points: Array, sinr: Array, length: int, modulation: str) -> bytes:
     """Undo `encode` for `length` bytes."""
     llrs = qam.demap(points, sinr, modulation)
     llrs *= 1 - 2 * noise_bits("whitening", len(llrs)).view(np.int8)
     count = convolutional.coded_length(8 * length)
+    # The LLRs of a bit's repeats add up.
     summed = np.pad(np.nan_to_num(llrs), (0, -len(llrs) % count)).reshape(-1, count).sum(0, float)
     return np.packbits(convolutional.decode(convolutional.deinterleave(summed))).tobytes()
 

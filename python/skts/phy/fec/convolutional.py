@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...estimation import checks
+from .. import Array
 
 GENERATORS = (0o171, 0o133)
 """The top bit of each multiplies the newest input."""
@@ -19,7 +20,8 @@ MAX_BITS = 1 << 24
 _TAPS = [np.array([int(digit) for digit in f"{generator:07b}"], np.uint8) for generator in GENERATORS]
 # gr-fec takes 8-bit soft values. A mean size of 64 is within 0.1 dB of floating point, in noise and fading.
 _MEAN_SOFT = 64
-_CERTAIN = 1e3
+_MAX_LLR = 1e3
+"""LLRs are clipped to this, so that a few huge ones do not round the rest to zero."""
 _capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
     ("PyCapsule_New", ctypes.pythonapi)
 )
@@ -43,7 +45,7 @@ def decode(llrs: ArrayLike) -> NDArray[np.uint8]:
     """The most likely N bits, from 2 (N + 6) log-likelihood ratios: positive for a 0, zero for no idea."""
     from gnuradio import fec
 
-    llrs = np.clip(checks.array("llrs", llrs, float, (1,)), -_CERTAIN, _CERTAIN)
+    llrs = np.clip(checks.array("llrs", llrs, float, (1,)), -_MAX_LLR, _MAX_LLR)
     count = len(llrs) // 2 - TAIL
     if len(llrs) % 2 or not 1 <= count <= MAX_BITS:
         raise ValueError(f"llrs must hold 2 (N + {TAIL}) values, N from 1 to {MAX_BITS}, not {len(llrs)}")
@@ -59,12 +61,12 @@ def decode(llrs: ArrayLike) -> NDArray[np.uint8]:
     return bits[:count]
 
 
-def interleave(values: NDArray[Any]) -> NDArray[Any]:
+def interleave(values: Array) -> Array:
     """`values` in a pseudo-random order that depends on their number alone."""
     return values[_order(len(values))]
 
 
-def deinterleave(values: NDArray[Any]) -> NDArray[Any]:
+def deinterleave(values: Array) -> Array:
     """Undo `interleave`."""
     restored = np.empty_like(values)
     restored[_order(len(values))] = values
@@ -77,6 +79,6 @@ def _order(count: int) -> NDArray[np.intp]:
     return np.argsort(keys, kind="stable")
 
 
-def _pointer(array: NDArray[Any]) -> Any:
+def _pointer(array: Array) -> Any:
     """The form in which gr-fec's bindings take a buffer."""
     return _capsule(array.ctypes.data, None, None)

@@ -1,1 +1,7 @@
-"""Packet links over OFDM: finding bursts in a sample stream, and the frames inside them."""
+"""Packet links over OFDM.
+
+`receiver` finds the frames in a stream, in either format: `stock_frame` is gr-digital's, and `sparse_frame`
+the coded one with few pilots. `frame_equaliser` serves gr-digital's own receive chain. The channel comes from
+`wiener`, which is quick, or from the sparse estimator through `known`; `decisions` feeds both with the data.
+A resource element is one carrier of one symbol.
+"""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimation import checks
+from .. import Array
 
 
 class Allocation:
@@ -47,7 +48,7 @@ class Allocation:
         return [(row + self.fft_len // 2) % self.fft_len for row in carriers]
 
 
-def _rows(name: str, rows: Any, dtype: type) -> list[NDArray[Any]]:
+def _rows(name: str, rows: Any, dtype: type) -> list[Array]:
     if not np.iterable(rows) or any(np.isscalar(row) for row in rows):
         raise ValueError(f"{name} must hold one list per OFDM symbol; for a single symbol write [[...]]")
     return [checks.array(name, row, dtype, (1,)) for row in rows] or [np.zeros(0, dtype)]

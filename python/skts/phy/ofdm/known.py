@@ -3,16 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...estimation.ofdm import estimate_ofdm
 from ...estimation.results import OfdmEstimate
+from .. import Array
 
 
-def estimate_known(
-    received: NDArray[Any], sent: NDArray[Any], carriers: NDArray[Any], **options: Any
-) -> OfdmEstimate:
-    """`estimate_ofdm` on the cells of `received` (T, C) where `sent` (T, C) is not zero. Row t is time t."""
+def estimate_known(received: Array, sent: Array, carriers: Array, **options: Any) -> OfdmEstimate:
+    """`estimate_ofdm` on those of `received` (T, C) where `sent` (T, C) is not zero. Row t is time t."""
     times = np.flatnonzero(sent.any(1))
     columns = [np.flatnonzero(sent[time]) for time in times]
     return estimate_ofdm(

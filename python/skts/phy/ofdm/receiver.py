@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from ...estimation.results import OfdmEstimate
+from ...estimation.streaming.buffer import SampleBuffer
+from .. import Array
 from ..sync.dc import DcMeter
 from ..sync.preamble import Preamble
 
-_LONGEST_SCAN = 1 << 15
+_MAX_SCAN_LEN = 1 << 15
+"""Scans begin short, since frames often follow one another, and grow to this through a silence."""
 
 
 class Burst(NamedTuple):
@@ -20,9 +22,9 @@ class Burst(NamedTuple):
 
     start: int
     """The index in the stream of the first sample of the first FFT window."""
-    frequency: float
-    """The offset that was taken out, in carriers."""
-    grid: NDArray[Any]
+    cfo_bins: float
+    """The CFO that was taken out."""
+    grid: Array
     """Shifted FFT vectors (T, fft_len), from the preamble on."""
 
 
@@ -45,7 +47,7 @@ class Frame:
     header: Header
     packet: bytes | None
     """None if the CRC failed."""
-    points: NDArray[Any]
+    points: Array
     """The equalised payload symbols."""
     estimate: OfdmEstimate | None
     """The channel, unless the frame was read without the estimator."""
@@ -55,7 +57,7 @@ class Format(Protocol):
     """A frame format, as the receiver needs it."""
 
     preamble: Preamble
-    carriers: NDArray[Any]
+    carriers: Array
     """The signed carriers in use."""
     opening: int
     """The OFDM symbols up to the end of the header."""
@@ -77,92 +79,83 @@ class Receiver:
         self._preamble = preamble = frame_format.preamble
         self._dc = DcMeter(preamble.fft_len)
         # Zeros before the stream let a window start early.
-        self._first = -preamble.fft_len
-        self._samples = np.zeros(preamble.fft_len, np.complex64)
-        self._fresh: list[NDArray[Any]] = []
-        self._count = 0
-        self._end: int | None = None
+        self._buffer = SampleBuffer(-preamble.fft_len)
+        self._buffer.append(np.zeros(preamble.fft_len))
         self._frames: list[Frame] = []
         self._steps = self._run()
         self._needed = next(self._steps)
 
-    def push(self, samples: NDArray[Any]) -> list[Frame]:
+    def push(self, samples: Array) -> list[Frame]:
         """Take the next finite samples, and return the frames that they complete."""
-        self._fresh.append(np.array(samples, np.complex64))
-        self._count += len(samples)
-        if self._count >= self._needed:
-            self._samples = np.concatenate([self._samples, *self._fresh])
-            self._fresh = []
-            while self._count >= self._needed:
-                self._needed = next(self._steps)
+        self._buffer.append(samples)
+        while self._buffer.end >= self._needed:
+            self._needed = next(self._steps)
         frames, self._frames = self._frames, []
         return frames
 
     def flush(self) -> list[Frame]:
         """End the stream, and return the frames that were waiting for more of it."""
-        self._end = self._count
-        frames = []
-        while self._first < self._end:
-            frames += self.push(np.zeros(self._needed - self._count, np.complex64))
+        end, frames = self._buffer.end, []
+        while self._buffer.first < end:
+            frames += self.push(np.zeros(self._needed - self._buffer.end, np.complex64))
         return frames
 
     def _run(self) -> Generator[int, None, None]:
-        """The receiver's life. It yields the number of samples that it needs before it can go on."""
-        preamble = self._preamble
-        size, position = preamble.fft_len, 0
-        last: int | None = None
+        """Detect, acquire, read the header, read the payload, and again.
+
+        It yields the number of samples that the stream must have had before it can go on.
+        """
+        preamble, frame_format = self._preamble, self._format
+        half, position = preamble.fft_len // 2, 0
+        last_start: int | None = None
         while True:
-            peak = yield from self._find(position)
-            position = peak + size // 4
-            known = peak + len(preamble.words) * preamble.step - preamble.cp_len
-            yield known + size // 2
-            self._forget(peak, known)
+            peak = yield from self._detect(position)
+            position = peak + half // 2
+
+            words_end = peak + len(preamble.words) * preamble.symbol_len - preamble.cp_len
+            yield words_end + half
+            self._discard(peak, words_end)
             dc = np.complex64(self._dc.level())
-            origin = peak - size // 2
-            usual = None if last is None else last - origin
-            found = preamble.acquire(self._between(origin, known + size // 2) - dc, size // 2, usual)
+            origin = peak - half
+            usual = None if last_start is None else last_start - origin
+            found = preamble.acquire(self._buffer.read(origin, words_end + half) - dc, half, usual)
             if found is None:
                 continue
-            start, frequency = origin + found[0], found[1]
-            header = self._format.read_header(
-                (yield from self._burst(start, frequency, dc, self._format.opening))
-            )
-            if header is None:
-                continue
-            last = start
-            burst = yield from self._burst(start, frequency, dc, header.symbols)
-            self._frames.append(frame := self._format.read_payload(burst, header))
-            passed = 1 if frame.packet is None else header.symbols
-            position = max(position, start - preamble.cp_len + passed * preamble.step)
+            start, cfo_bins = origin + found[0], found[1]
 
-    def _find(self, position: int) -> Generator[int, None, int]:
-        """The first sample from `position` on whose likeness is high, and not exceeded soon after."""
+            burst = yield from self._demodulate(start, cfo_bins, dc, frame_format.opening)
+            if (header := frame_format.read_header(burst)) is None:
+                continue
+            last_start = start
+
+            burst = yield from self._demodulate(start, cfo_bins, dc, header.symbols)
+            self._frames.append(frame := frame_format.read_payload(burst, header))
+            passed = 1 if frame.packet is None else header.symbols
+            position = max(position, start - preamble.cp_len + passed * preamble.symbol_len)
+
+    def _detect(self, position: int) -> Generator[int, None, int]:
+        """The first sample from `position` where the Schmidl-Cox metric is high, and no higher soon after."""
         preamble = self._preamble
         hop, reach = preamble.hop, (preamble.fft_len // 2 + preamble.cp_len) // preamble.hop
-        least = preamble.fft_len + reach * hop
-        position, scan = position // hop * hop, 2 * preamble.step
+        least_len = preamble.fft_len + reach * hop
+        position, scan_len = position // hop * hop, 2 * preamble.symbol_len
         while True:
-            self._forget(position, position)
-            yield position + least
-            likeness = preamble.likeness(self._between(position, position + least + scan))
-            ahead = maximum_filter1d(likeness, reach + 1, origin=-((reach + 1) // 2))
-            peaks = ((likeness == ahead) & (likeness > preamble.threshold))[:-reach]
+            self._discard(position, position)
+            yield position + least_len
+            metric = preamble.schmidl_cox_metric(self._buffer.read(position, position + least_len + scan_len))
+            ahead = maximum_filter1d(metric, reach + 1, origin=-((reach + 1) // 2))
+            peaks = ((metric == ahead) & (metric > preamble.threshold))[:-reach]
             if peaks.any():
                 return position + hop * int(peaks.argmax())
-            position, scan = position + hop * len(peaks), min(4 * scan, _LONGEST_SCAN)
+            position, scan_len = position + hop * len(peaks), min(4 * scan_len, _MAX_SCAN_LEN)
 
-    def _burst(self, start: int, frequency: float, dc: Any, count: int) -> Generator[int, None, Burst]:
-        end = start + count * self._preamble.step - self._preamble.cp_len
+    def _demodulate(self, start: int, cfo_bins: float, dc: Any, count: int) -> Generator[int, None, Burst]:
+        end = start + count * self._preamble.symbol_len - self._preamble.cp_len
         yield end
-        return Burst(
-            start, frequency, self._preamble.demodulate(self._between(start, end) - dc, 0, frequency, count)
-        )
+        grid = self._preamble.demodulate(self._buffer.read(start, end) - dc, 0, cfo_bins, count)
+        return Burst(start, cfo_bins, grid)
 
-    def _between(self, start: int, end: int) -> NDArray[Any]:
-        return self._samples[start - self._first : end - self._first]
-
-    def _forget(self, position: int, measured: int) -> None:
+    def _discard(self, position: int, measured: int) -> None:
         """Measure DC up to `measured`, and drop the samples that no window near `position` can need."""
-        self._dc.measure(self._between(self._dc.position, max(measured, self._dc.position)))
-        first = max(self._first, min(position - self._preamble.fft_len, self._dc.position))
-        self._samples, self._first = self._samples[first - self._first :], first
+        self._dc.measure(self._buffer.read(self._dc.position, measured))
+        self._buffer.discard(min(position - self._preamble.fft_len, self._dc.position))

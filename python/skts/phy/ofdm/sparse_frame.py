@@ -5,7 +5,6 @@ docs/links.md specifies the format. Any change to what is sent needs a new `VERS
 
 import binascii
 import struct
-import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,14 +14,14 @@ from scipy import fft
 
 from ...estimation import checks
 from ...estimation.results import OfdmEstimate
-from .. import equalise, qam
-from ..fec import convolutional
+from .. import Array, equalise, qam
+from ..fec import convolutional, crc
 from ..fec.coding import decode, encode, noise_bits
 from ..pilots import PilotPattern, check_pattern
 from ..sync.preamble import Preamble
 from .known import estimate_known
 from .receiver import Burst, Frame, Header
-from .smoothing import Smoothers
+from .wiener import WienerSmoother
 
 VERSION = 1
 MAX_PACKET = 65535
@@ -30,8 +29,8 @@ MAX_FRAME = 1 << 24
 """The most samples in a frame."""
 _HEADER = struct.Struct(">BHH")
 _HEADER_BYTES = _HEADER.size + 2
-_HEADER_CELLS = 3 * convolutional.coded_length(8 * _HEADER_BYTES) // 2
-_CRC_BYTES = 4
+_HEADER_ELEMENTS = 3 * convolutional.coded_length(8 * _HEADER_BYTES) // 2
+"""The header is sent three times in QPSK, so that it outlasts any payload."""
 _MODULATIONS = {bits: name for name, bits in qam.BITS.items()}
 
 
@@ -41,9 +40,9 @@ class SparseHeader(Header):
 
 
 class Channel(NamedTuple):
-    """The channel of a burst on the occupied carriers."""
+    """The channel state information (CSI) of a burst, on the occupied carriers."""
 
-    response: NDArray[Any]
+    response: Array
     """(T, C)."""
     variance: Any
     """Noise plus the error of `response`; broadcasts to it."""
@@ -67,48 +66,52 @@ class SparseFormat:
         word = np.zeros((1, pattern.fft_len), complex)
         word[0, self._bins[even]] = np.sqrt(2) * qam.modulate(noise_bits("preamble", 2 * even.sum()), "qpsk")
         self.preamble = Preamble(word, cp_len)
-        self._smoothers = Smoothers(self.carriers, pattern.fft_len, self.preamble.delay_range)
+        self._smoother = WienerSmoother(self.carriers, pattern.fft_len, self.preamble.delay_range)
         self._pilot_columns = [np.searchsorted(self.carriers, row) for row in pattern.carriers]
-        self._data_columns: dict[int, NDArray[Any]] = {}
-        self._cells = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers])
-        self.opening = self._symbols_for(_HEADER_CELLS)
+        self._data_columns: dict[int, Array] = {}
+        self._capacity = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers])
+        """The resource elements of data up to each symbol of the pattern's period."""
+        self.opening = self._symbols_for(_HEADER_ELEMENTS)
         self.foreign_version: int | None = None
         """The version in the last sound header that had another than ours."""
 
     def symbols(self, length: int, modulation: str) -> int:
         """The OFDM symbols in the frame of a packet of `length` bytes."""
-        bits = convolutional.coded_length(8 * (length + _CRC_BYTES))
-        return self._symbols_for(_HEADER_CELLS - (-bits // qam.BITS[modulation]))
+        bits = convolutional.coded_length(8 * (length + crc.CRC_BYTES))
+        return self._symbols_for(_HEADER_ELEMENTS - (-bits // qam.BITS[modulation]))
 
     def longest(self, modulation: str) -> int:
         """The most bytes in a packet."""
-        periods, rest = divmod(MAX_FRAME // self.preamble.step - 1, self.pattern.period)
-        cells = periods * self._cells[-1] + (self._cells[rest - 1] if rest else 0) - _HEADER_CELLS
-        bits = cells * qam.BITS[modulation] // 2 - convolutional.TAIL
-        return int(min(MAX_PACKET, bits // 8 - _CRC_BYTES))
+        periods, rest = divmod(MAX_FRAME // self.preamble.symbol_len - 1, self.pattern.period)
+        elements = periods * self._capacity[-1] + (self._capacity[rest - 1] if rest else 0) - _HEADER_ELEMENTS
+        bits = elements * qam.BITS[modulation] // 2 - convolutional.TAIL
+        return int(min(MAX_PACKET, bits // 8 - crc.CRC_BYTES))
 
     def write(self, packet: bytes, modulation: str, number: int = 0) -> NDArray[np.complex64]:
         """The samples of one frame, of unit mean power if the pilots have it."""
         width = qam.BITS[checks.choice("modulation", modulation, qam.BITS)]
         checks.integer("the packet's length", len(packet), 1, self.longest(modulation))
         count = self.symbols(len(packet), modulation)
-        cells, (rows, columns) = self.known(count), self._places(count)
+        elements, (rows, columns) = self.known(count), self._places(count)
         header = _HEADER.pack(VERSION << 4 | width, len(packet), number & 0xFFFF)
         header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
-        payload = packet + zlib.crc32(packet).to_bytes(_CRC_BYTES, "little")
-        cells[rows, columns] = np.concatenate(
-            [encode(header, _HEADER_CELLS, "qpsk"), encode(payload, len(rows) - _HEADER_CELLS, modulation)]
+        payload = crc.with_crc(packet)
+        elements[rows, columns] = np.concatenate(
+            [
+                encode(header, _HEADER_ELEMENTS, "qpsk"),
+                encode(payload, len(rows) - _HEADER_ELEMENTS, modulation),
+            ]
         )
         size = self.pattern.fft_len
         grid = np.zeros((count, size), np.complex64)
-        grid[:, self.carriers] = cells / np.sqrt(len(self.carriers))
+        grid[:, self.carriers] = elements / np.sqrt(len(self.carriers))
         symbols = fft.ifft(grid, norm="forward")
         return np.hstack([symbols[:, size - self.preamble.cp_len :], symbols]).ravel()
 
     def read_header(self, burst: Burst) -> SparseHeader | None:
         for channel in self._rough_channel, self.channel:
             octets = decode(
-                *self._equalise(burst, channel(burst), slice(_HEADER_CELLS)), _HEADER_BYTES, "qpsk"
+                *self._equalise(burst, channel(burst), slice(_HEADER_ELEMENTS)), _HEADER_BYTES, "qpsk"
             )
             if not binascii.crc_hqx(octets, 0xFFFF):
                 break
@@ -125,11 +128,9 @@ class SparseFormat:
 
     def read_payload(self, burst: Burst, header: SparseHeader) -> Frame:
         channel = self.channel(burst)
-        points, sinr = self._equalise(burst, channel, slice(_HEADER_CELLS, None))
-        octets = decode(points, sinr, header.length + _CRC_BYTES, header.modulation)
-        packet = octets[:-_CRC_BYTES]
-        sound = zlib.crc32(packet) == int.from_bytes(octets[-_CRC_BYTES:], "little")
-        return Frame(burst, header, packet if sound else None, points, channel.estimate)
+        points, sinr = self._equalise(burst, channel, slice(_HEADER_ELEMENTS, None))
+        octets = decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
+        return Frame(burst, header, crc.checked(octets), points, channel.estimate)
 
     def channel(self, burst: Burst) -> Channel:
         """Estimate the channel from the preamble and the pilots."""
@@ -146,32 +147,32 @@ class SparseFormat:
 
     def known(self, count: int) -> NDArray[np.complex128]:
         """The preamble and pilots (count, C) on the occupied carriers; zero where data goes."""
-        cells = np.zeros((count, len(self.carriers)), complex)
-        cells[0] = self.preamble.words[0, self._bins]
+        elements = np.zeros((count, len(self.carriers)), complex)
+        elements[0] = self.preamble.words[0, self._bins]
         for symbol in range(count - 1):
             phase = symbol % self.pattern.period
-            cells[symbol + 1, self._pilot_columns[phase]] = self.pattern.values[phase]
-        return cells
+            elements[symbol + 1, self._pilot_columns[phase]] = self.pattern.values[phase]
+        return elements
 
     def _rough_channel(self, burst: Burst) -> Channel:
         """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
-        response = self._smoothers.response(burst.grid[0, self._bins], self.preamble.words[0, self._bins])
+        response = self._smoother.estimate(burst.grid[0, self._bins], self.preamble.words[0, self._bins])
         return Channel(np.tile(response, (len(burst.grid), 1)), np.mean(abs(response) ** 2))
 
-    def _equalise(self, burst: Burst, channel: Channel, cells: slice) -> tuple[NDArray[Any], NDArray[Any]]:
-        rows, columns = (index[cells] for index in self._places(len(burst.grid)))
+    def _equalise(self, burst: Burst, channel: Channel, part: slice) -> tuple[Array, Array]:
+        rows, columns = (index[part] for index in self._places(len(burst.grid)))
         variance = np.broadcast_to(channel.variance, channel.response.shape)[rows, columns]
         return equalise.unbiased(
             burst.grid[rows, self._bins[columns]], channel.response[rows, columns], variance
         )
 
-    def _symbols_for(self, cells: int) -> int:
-        """The symbols, with the preamble, that hold `cells` data cells."""
-        periods, rest = divmod(cells - 1, self._cells[-1])
-        return int(2 + periods * self.pattern.period + np.searchsorted(self._cells, rest + 1))
+    def _symbols_for(self, count: int) -> int:
+        """The symbols, with the preamble, that hold `count` resource elements of data."""
+        periods, rest = divmod(count - 1, self._capacity[-1])
+        return int(2 + periods * self.pattern.period + np.searchsorted(self._capacity, rest + 1))
 
-    def _places(self, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The row and column of each data cell of `count` symbols, scattered within each symbol."""
+    def _places(self, count: int) -> tuple[Array, Array]:
+        """The row and column of the data's resource elements in `count` symbols, shuffled within each."""
         columns = []
         for symbol in range(count - 1):
             phase = symbol % self.pattern.period

@@ -1,15 +1,14 @@
 """Reads the frames of GNU Radio's `digital.ofdm_tx`: sync words, one header symbol and an uncoded payload."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import equalise
+from .. import Array, equalise
+from ..fec import crc
 from ..sync.preamble import Preamble
 from .carriers import Allocation
 from .decisions import DecisionEqualiser, Pass
@@ -17,13 +16,12 @@ from .receiver import Burst, Frame, Header
 
 _FIELDS = (12, 12, 8)
 """The bits of the header's length, number and CRC. Each field fills whole symbols, lowest bit first."""
-_CRC_BYTES = 4
 _HEADER_SEED, _PAYLOAD_SEED = 0x6F, 0x7F
 
 
 @dataclass(frozen=True)
 class StockHeader(Header):
-    sent: NDArray[Any]
+    sent: Array
     """The header's symbols, which then serve as pilots."""
 
 
@@ -37,8 +35,8 @@ class StockFormat:
         self,
         allocation: Allocation,
         preamble: Preamble,
-        header_points: NDArray[Any],
-        payload_points: NDArray[Any],
+        header_points: Array,
+        payload_points: Array,
         scrambled: bool,
         always_estimate: bool = False,
     ) -> None:
@@ -46,11 +44,8 @@ class StockFormat:
         self.opening = len(preamble.words) + 1
         self._bins = np.union1d(allocation.active, np.nonzero(preamble.words)[1])
         self.carriers = self._bins - preamble.fft_len // 2
-        self._header_points, self._scrambled, self._always_estimate = (
-            header_points,
-            scrambled,
-            always_estimate,
-        )
+        self._header_points = header_points
+        self._scrambled, self._always_estimate = scrambled, always_estimate
         self._header_width, self._payload_width = (
             len(points).bit_length() - 1 for points in (header_points, payload_points)
         )
@@ -75,13 +70,13 @@ class StockFormat:
             length, number = (int(field @ (1 << np.arange(len(field)))) for field in fields)
             # With few carriers the header is cut short, and what is there of its CRC must do.
             wanted = _unpack(np.array([_crc8(length, number)]), len(check))
-            if length > _CRC_BYTES and np.array_equal(check, wanted):
+            if length > crc.CRC_BYTES and np.array_equal(check, wanted):
                 symbols = self.opening + self._places(length)[0][-1]
-                return StockHeader(int(symbols), length - _CRC_BYTES, number, self._header_points[labels])
+                return StockHeader(int(symbols), length - crc.CRC_BYTES, number, self._header_points[labels])
         return None
 
     def read_payload(self, burst: Burst, header: StockHeader) -> Frame:
-        words, length = len(self.preamble.words), header.length + _CRC_BYTES
+        words, length = len(self.preamble.words), header.length + crc.CRC_BYTES
         rows, bins = self._places(length)
         rows = rows + words
         known, _ = self._layout(header.symbols - words)
@@ -94,29 +89,28 @@ class StockFormat:
             response = attempt.response[rows, columns]
             bits = _unpack(self._payload.decide(received, response), self._payload_width)[: 8 * length]
             octets = np.packbits(bits ^ self._mask(_PAYLOAD_SEED, len(bits)), bitorder="little").tobytes()
-            if zlib.crc32(octets[:-_CRC_BYTES]) == int.from_bytes(octets[-_CRC_BYTES:], "little"):
-                packet = octets[:-_CRC_BYTES]
+            packet = crc.checked(octets) or packet
             if packet and (attempt.estimate or not self._always_estimate):
                 break
         points, _ = equalise.unbiased(received, response, attempt.noise_var)
         return Frame(burst, header, packet, points, attempt.estimate)
 
     def _passes(
-        self, equaliser: DecisionEqualiser, burst: Burst, known: NDArray[Any], data: NDArray[Any]
+        self, equaliser: DecisionEqualiser, burst: Burst, known: Array, data: Array
     ) -> Iterator[Pass]:
         bins, reference = self._bins, len(self.preamble.words) - 1
         return equaliser.passes(burst.grid[:, bins], known[:, bins], data[:, bins], reference)
 
-    def _layout(self, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _layout(self, count: int) -> tuple[Array, Array]:
         """What is known, and where data is, in the sync words and the `count` symbols after them."""
         pilots, data = self._allocation.layout(0, count)
         words = self.preamble.words
         return np.concatenate([words, pilots]), np.concatenate([np.zeros(words.shape, bool), data])
 
-    def _places(self, length: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _places(self, length: int) -> tuple[Array, Array]:
         """The symbol, counted from the header, and the bin of each point of a payload of `length` bytes."""
         count, filled = -(-8 * length // self._payload_width), 0
-        rows: list[NDArray[Any]] = []
+        rows: list[Array] = []
         while filled < count:
             rows.append(self._allocation.data(len(rows) + 1))
             filled += len(rows[-1])
@@ -127,7 +121,7 @@ class StockFormat:
         return _scrambling(seed)[:count] if self._scrambled else np.zeros(count, np.uint8)
 
 
-def _unpack(labels: NDArray[Any], width: int) -> NDArray[np.uint8]:
+def _unpack(labels: Array, width: int) -> NDArray[np.uint8]:
     return ((labels[:, None] >> np.arange(width)) & 1).astype(np.uint8).ravel()
 
 

@@ -4,15 +4,13 @@ docs/single-carrier.md specifies the format. Any change to what is sent needs a 
 """
 
 import struct
-import zlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...estimation import checks
-from .. import qam
-from ..fec import convolutional
+from .. import Array, qam
+from ..fec import convolutional, crc
 from ..fec.coding import decode, encode, noise_bits
 from .equaliser import shape
 
@@ -24,7 +22,8 @@ ROLL_OFF = 0.35
 _PULSE_SYMBOLS = 6
 """On each side of the peak."""
 _HEADER = struct.Struct(">BH")
-_CRC_BYTES = 4
+_FEWEST_TRAINING, _TRAINING_SPANS = 256, 3
+"""The training has this many symbols, or this many spans if that is more."""
 
 
 class BurstFormat:
@@ -39,13 +38,15 @@ class BurstFormat:
             (np.arange(1 << width)[:, None] >> np.arange(width) & 1).ravel(), modulation
         )
         self.pulse = _root_raised_cosine()
-        self.training = qam.modulate(noise_bits("training", 2 * max(256, 3 * self.span)), "qpsk")
+        training_symbols = max(_FEWEST_TRAINING, _TRAINING_SPANS * self.span)
+        self.training = qam.modulate(noise_bits("training", 2 * training_symbols), "qpsk")
         self.waveform = shape(self.training, self.pulse, SPS)[: SPS * len(self.training)]
         """The samples that depend on the training alone."""
-        self._octets = _HEADER.size + self.packet_len + _CRC_BYTES
+        self._octets = _HEADER.size + self.packet_len + crc.CRC_BYTES
         self.payload = -(-convolutional.coded_length(8 * self._octets) // width)
         """In symbols."""
-        self._silence = SPS * (3 * self.span // 2 + 16)
+        self._silence_len = SPS * (3 * self.span // 2 + 16)
+        """Longer than the taps that the receiver estimates, so that no data reaches the next training."""
         self.foreign_version: int | None = None
         """The version in the last sound burst that had another than ours."""
 
@@ -53,18 +54,17 @@ class BurstFormat:
         """The payload that carries `packet`."""
         checks.integer("the packet's length", len(packet), 1, self.packet_len)
         body = _HEADER.pack(VERSION, len(packet)) + packet.ljust(self.packet_len, b"\0")
-        return encode(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little"), self.payload, self.modulation)
+        return encode(crc.with_crc(body), self.payload, self.modulation)
 
     def write(self, packet: bytes) -> NDArray[np.complex64]:
         """The samples of one burst, of unit mean power, and the silence after it."""
         burst = shape(np.concatenate([self.training, self.symbols(packet)]), self.pulse, SPS)
-        return np.pad(burst, (0, self._silence)).astype(np.complex64)
+        return np.pad(burst, (0, self._silence_len)).astype(np.complex64)
 
-    def read(self, symbols: NDArray[Any]) -> bytes | None:
+    def read(self, symbols: Array) -> bytes | None:
         """The packet in an equalised payload, if its CRC holds."""
         octets = decode(symbols, np.ones(len(symbols)), self._octets, self.modulation)
-        body = octets[:-_CRC_BYTES]
-        if zlib.crc32(body) != int.from_bytes(octets[-_CRC_BYTES:], "little"):
+        if (body := crc.checked(octets)) is None:
             return None
         version, length = _HEADER.unpack_from(body)
         if version != VERSION:

@@ -1,39 +1,44 @@
 """The constant that a direct-conversion receiver adds to its samples."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-MEMORY = 2048
-"""How many blocks are averaged."""
+from .. import Array
+
+_MEMORY = 2048
+"""How many segments are averaged."""
+_SIGMAS = 3
+"""A smaller DC is left alone: taking it out would add as much error as it removes."""
 
 
 class DcMeter:
-    """A long mean in which quiet blocks count most. A notch filter would cut into a carrier instead."""
+    """A long mean in which quiet segments count most. A notch filter would cut into a carrier instead.
 
-    def __init__(self, block: int) -> None:
-        self._block = block
+    DC = Σ w m / Σ w, over segments of `segment_len` samples with the mean m and w = 1 / var m.
+    """
+
+    def __init__(self, segment_len: int) -> None:
+        self._segment_len = segment_len
         self._means = np.zeros(0, complex)
         self._weights = np.zeros(0)
         self.position = 0
         """The number of samples measured so far."""
 
-    def measure(self, samples: NDArray[Any]) -> None:
-        """Take the whole blocks of `samples`, which begin at `position`."""
-        count = len(samples) // self._block
-        blocks = samples[: count * self._block].astype(complex).reshape(count, self._block)
-        means = np.einsum("ij->i", blocks) / self._block
-        power = np.einsum("ij,ij->i", blocks.view(float), blocks.view(float)) / self._block
-        spread = power * (1 + 1e-9) - abs(means) ** 2
+    def measure(self, samples: Array) -> None:
+        """Take the whole segments of `samples`, which begin at `position`."""
+        length = self._segment_len
+        count = len(samples) // length
+        segments = samples[: count * length].astype(complex).reshape(count, length)
+        means = np.einsum("ij->i", segments) / length
+        power = np.einsum("ij,ij->i", segments.view(float), segments.view(float)) / length
+        variance = power * (1 + 1e-9) - abs(means) ** 2  # The excess covers rounding.
         # Exact zeros are padding or blanked samples, and say nothing of the radio.
-        weights = np.divide(self._block, spread, out=np.zeros(count), where=spread > 0)
-        self._means = np.concatenate([self._means, means])[-MEMORY:]
-        self._weights = np.concatenate([self._weights, weights])[-MEMORY:]
-        self.position += blocks.size
+        weights = np.divide(length, variance, out=np.zeros(count), where=variance > 0)
+        self._means = np.concatenate([self._means, means])[-_MEMORY:]
+        self._weights = np.concatenate([self._weights, weights])[-_MEMORY:]
+        self.position += segments.size
 
     def level(self) -> complex:
-        """The DC, or 0 while it is within three standard errors of that."""
+        """The DC, or 0 while it is within `_SIGMAS` standard errors of that."""
         weight = self._weights.sum()
         mean = (self._weights * self._means).sum() / weight if weight else 0
-        return complex(mean) if abs(mean) ** 2 * weight > 9 else 0j
+        return complex(mean) if abs(mean) ** 2 * weight > _SIGMAS**2 else 0j

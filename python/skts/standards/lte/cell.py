@@ -1,66 +1,73 @@
-"""A cell's identity and the layout of its frames. Times are in seconds from the start of a frame."""
+"""A cell's identity and the layout of its frames. Times count from the start of a frame."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...phy.sync.grid import Grid
+from ...phy.sync.grid import PilotGrid
 from . import sequences
 
-SPACING = 15e3
-SLOT, FRAME = 0.5e-3, 10e-3
-BANDWIDTHS = (6, 15, 25, 50, 75, 100)
-"""In resource blocks of 12 carriers."""
+SPACING_HZ = 15e3
+SLOT_S, SUBFRAME_S, FRAME_S = 0.5e-3, 1e-3, 10e-3
+BANDWIDTHS_RB = (6, 15, 25, 50, 75, 100)
+CENTRAL_RB = BANDWIDTHS_RB[0]
+"""The resource blocks that every cell has. They hold the PSS, the SSS and the PBCH."""
+CENTRAL_EDGE = 6 * CENTRAL_RB
+"""Their outermost carrier."""
 MAX_CELL_ID = 503
-DELAYS = (-4e-6, 12e-6)
-"""Where paths are sought with the normal prefix. Port 0's pilots repeat in delay every 22.2 µs."""
-_EXTENDED_DELAYS = (-4e-6, 17e-6)
-_TICK = 1 / (2048 * SPACING)
+DELAY_RANGE_S = (-4e-6, 12e-6)
+"""Where paths are sought with the normal prefix. Port 0's CRS repeat in delay every 22.2 µs."""
+_EXTENDED_DELAY_RANGE_S = (-4e-6, 17e-6)
+_DETECTION_RANGE_S = (-2e-6, 3e-6)
+"""About one prefix, which holds most of the power. It is under half of the 11.1 µs to the stagger's alias."""
+_BATCH_FRAMES = 3
+_BASIC_UNIT_S = 1 / (2048 * SPACING_HZ)
 
 
 @dataclass(frozen=True)
 class Cell:
     cell_id: int
     tdd: bool
-    extended: bool
-    """Whether the cyclic prefix is the extended one."""
+    extended_cp: bool
 
     @property
     def symbols(self) -> int:
         """How many OFDM symbols a slot has."""
-        return 6 if self.extended else 7
+        return 6 if self.extended_cp else 7
 
     @property
-    def prefix(self) -> float:
-        return (512 if self.extended else 144) * _TICK
+    def cp_s(self) -> float:
+        return (512 if self.extended_cp else 144) * _BASIC_UNIT_S
 
-    def start(self, slot: Any, symbol: Any) -> Any:
+    def start_s(self, slot: Any, symbol: Any) -> Any:
         """When a symbol's useful part begins (6.12). Counted from the slot's end, past the longer prefix."""
-        return (slot + 1) * SLOT - (self.symbols - symbol) * (self.prefix + 1 / SPACING) + self.prefix
+        return (slot + 1) * SLOT_S - (self.symbols - symbol) * (self.cp_s + 1 / SPACING_HZ) + self.cp_s
 
     @property
-    def sync_starts(self) -> tuple[float, float]:
-        """When the frame's first primary and first secondary synchronisation symbols begin (6.11)."""
-        last = self.symbols - 1
-        if self.tdd:
-            return self.start(2, 2), self.start(1, last)
-        return self.start(0, last), self.start(0, last - 1)
+    def pss_start_s(self) -> float:
+        """When the frame's first PSS begins (6.11.1)."""
+        return self.start_s(2, 2) if self.tdd else self.start_s(0, self.symbols - 1)
 
-    def grid(self, blocks: int, port: int = 0) -> Grid:
-        """A port's reference signals in the central `blocks` resource blocks, in every subframe."""
+    @property
+    def sss_start_s(self) -> float:
+        """When its first SSS begins (6.11.2)."""
+        return self.start_s(1, self.symbols - 1) if self.tdd else self.start_s(0, self.symbols - 2)
+
+    def crs_grid(self, n_rb: int, port: int = 0) -> PilotGrid:
+        """A port's CRS in the central `n_rb` resource blocks, in every subframe."""
         within = (0, self.symbols - 3) if port < 2 else (1,)
         slots, symbols = np.repeat(np.arange(20), len(within)), np.tile(within, 20)
-        carriers, values = sequences.reference(self.cell_id, self.extended, port, slots, symbols, blocks)
-        return Grid(
-            spacing=SPACING,
-            prefix=self.prefix,
-            symbol=SLOT / self.symbols,
-            period=FRAME,
-            starts=self.start(slots, symbols),
+        carriers, values = sequences.crs(self.cell_id, self.extended_cp, port, slots, symbols, n_rb)
+        return PilotGrid(
+            spacing_hz=SPACING_HZ,
+            cp_s=self.cp_s,
+            symbol_s=SLOT_S / self.symbols,
+            period_s=FRAME_S,
+            starts_s=self.start_s(slots, symbols),
             carriers=carriers,
             values=values,
-            delays=_EXTENDED_DELAYS if self.extended else DELAYS,
-            near=(-2e-6, 3e-6),
-            block=3 * FRAME,
+            delay_range_s=_EXTENDED_DELAY_RANGE_S if self.extended_cp else DELAY_RANGE_S,
+            detection_range_s=_DETECTION_RANGE_S,
+            batch_s=_BATCH_FRAMES * FRAME_S,
         )

@@ -1,14 +1,20 @@
-"""The synchronisation and reference sequences."""
+"""The PSS, the SSS and the CRS."""
 
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...phy.sync.grid import Array
+from ...phy import Array
 
-SYNC_CARRIERS = np.r_[-31:0, 1:32]
+SYNC_EDGE = 31
+SYNC_CARRIERS = np.r_[-SYNC_EDGE:0, 1 : SYNC_EDGE + 1]
+GROUPS = 168
+"""The values of `n_id_1`."""
+_MAX_RB = 110
+"""The CRS of any cell are the middle of a sequence this wide."""
 _SKIP, _LONGEST = 1600, 1920
+"""The bits of the Gold sequence that clause 7.2 skips, and the most that are used: the PBCH's."""
 
 
 def _register(start: Array, taps: tuple[int, ...], length: int) -> Array:
@@ -38,37 +44,37 @@ def gold(seeds: ArrayLike, stop: int, start: int = 0) -> Array:
     return (bits @ by_bit[:, start:stop] + fixed[start:stop]) % 2
 
 
-def primary(sector: int) -> Array:
-    """The primary synchronisation signal on `SYNC_CARRIERS` (6.11.1). `sector` is the cell's number mod 3."""
-    n = SYNC_CARRIERS + 31
-    return np.exp(-1j * np.pi * (25, 29, 34)[sector] * n * (n + 1) / 63)
+def pss(n_id_2: int) -> Array:
+    """The PSS (62,) on `SYNC_CARRIERS`: a Zadoff-Chu sequence (6.11.1)."""
+    n = SYNC_CARRIERS + SYNC_EDGE
+    return np.exp(-1j * np.pi * (25, 29, 34)[n_id_2] * n * (n + 1) / 63)
 
 
 @cache
-def secondary(sector: int) -> Array:
-    """The secondary signals (168 groups, subframes 0 and 5, 62 carriers) of a sector's cells (6.11.2)."""
+def sss(n_id_2: int) -> Array:
+    """The SSS (168, 2, 62) of each `n_id_1`, in subframes 0 and 5, on `SYNC_CARRIERS` (6.11.2)."""
     start = np.array([0, 0, 0, 0, 1])
     s, c, z = (1.0 - 2 * _register(start, taps, 31) for taps in ((0, 2), (0, 3), (0, 1, 2, 4)))
-    group = np.arange(168)
-    q = (group + group // 30 * (group // 30 + 1) // 2) // 30
-    m = group + q * (q + 1) // 2
+    n_id_1 = np.arange(GROUPS)
+    q = (n_id_1 + n_id_1 // 30 * (n_id_1 // 30 + 1) // 2) // 30
+    m = n_id_1 + q * (q + 1) // 2
     shifts = np.stack([m % 31, (m % 31 + m // 31 + 1) % 31], axis=1)[..., None]
     n = np.arange(31)
-    signals = np.empty((168, 2, 62))
-    signals[..., 0::2] = s[(n + shifts) % 31] * c[(n + sector) % 31]
-    signals[..., 1::2] = s[(n + shifts[:, ::-1]) % 31] * c[(n + sector + 3) % 31] * z[(n + shifts % 8) % 31]
+    signals = np.empty((GROUPS, 2, len(SYNC_CARRIERS)))
+    signals[..., 0::2] = s[(n + shifts) % 31] * c[(n + n_id_2) % 31]
+    signals[..., 1::2] = s[(n + shifts[:, ::-1]) % 31] * c[(n + n_id_2 + 3) % 31] * z[(n + shifts % 8) % 31]
     return signals
 
 
-def reference(
-    cell_id: int, extended: bool, port: int, slots: Array, symbols: Array, blocks: int
+def crs(
+    cell_id: int, extended_cp: bool, port: int, slots: Array, symbols: Array, n_rb: int
 ) -> tuple[Array, Array]:
-    """Carriers and values, each (T, 2 blocks), of a port's reference signal in the central resource blocks.
+    """Carriers and values, each (T, 2 n_rb), of a port's CRS in the central resource blocks.
 
     `slots` (T,) count within the frame, and `symbols` (T,) within the slot (6.10.1).
     """
-    seeds = 1024 * (7 * (slots + 1) + symbols + 1) * (2 * cell_id + 1) + 2 * cell_id + (not extended)
-    signs = 1.0 - 2 * gold(seeds, 2 * (110 + blocks), 2 * (110 - blocks))
+    seeds = 1024 * (7 * (slots + 1) + symbols + 1) * (2 * cell_id + 1) + 2 * cell_id + (not extended_cp)
+    signs = 1.0 - 2 * gold(seeds, 2 * (_MAX_RB + n_rb), 2 * (_MAX_RB - n_rb))
     stagger = (symbols > 0) + port if port < 2 else slots + port
-    carriers = 6 * np.arange(-blocks, blocks) + ((3 * stagger + cell_id) % 6)[:, None]
+    carriers = 6 * np.arange(-n_rb, n_rb) + ((3 * stagger + cell_id) % 6)[:, None]
     return carriers + (carriers >= 0), (signs[:, 0::2] + 1j * signs[:, 1::2]) / np.sqrt(2)

@@ -1,52 +1,68 @@
 """Finds a continuous OFDM signal of which only the pilot pattern and the prefix are known.
 
-The prefixes give the symbol timing and the offset within one carrier. The pilots then give the whole
-carriers of the offset, and the place in the pattern.
+The prefixes give the symbol timing and the fractional CFO. The pilots then give the integer CFO, and the
+place in the pattern.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from ...estimation import checks
+from ...phy import Array
 from ...phy.pilots import PilotPattern
-from ...phy.sync.follower import MAX_DRIFT, MAX_OFFSET, Lock, locked
-from ...phy.sync.grid import Array, Grid, Timing, demodulate
-from ...phy.sync.pairs import CERTAIN, Pairs
+from ...phy.sync.cyclic_prefix import timing_from_prefixes
+from ...phy.sync.differential import CERTAIN_SCORE, DifferentialCorrelator, unit_spectra
+from ...phy.sync.grid import PilotGrid
+from ...phy.sync.timing import demodulate
+from ..interface import MAX_CFO_HZ, MAX_SFO, Lock
 
-_BLOCK = 64
-"""Pilot symbols estimated at once."""
-_MAX_WINDOW = 1 << 23
-_BATCH = 1 << 20
+_BATCH_SYMBOLS, _FEWEST_SYMBOLS = 64, 8
+"""The pilot symbols that are estimated together, and the fewest that are searched."""
+_MAX_SEARCH_LEN = 1 << 23
+"""This bounds the memory of a search, as does the next."""
+_MAX_CIR_VALUES = 1 << 20
+_PLACING_PILOTS = 400
+"""About how many pilots tell the place in the pattern. Only the best place is then tested on all."""
 _PATIENCE = 16
-"""How many more offsets are tried after one that fits."""
+"""How many more integer CFOs are tried after one that fits."""
+_SWAP_HANDICAP = 1.1
+"""A symmetric pattern fits both ways round, and then I and Q are taken as they are."""
+_EARLY_SHARE, _LATE_SHARE = 0.25, 0.7
+"""How much of the pilots' period in delay lies before and after the strongest path: together, not all."""
 
 
 class PatternFinder:
-    """A `Finder` of `pattern`, sent at `tx_rate` with `cp_len` samples of prefix, about `offset` Hz."""
+    """A `Finder` of `pattern`, sent at `tx_rate` with `cp_len` samples of prefix, about `centre_hz`."""
 
     def __init__(
-        self, rate: float, pattern: PilotPattern, cp_len: int, tx_rate: float | None = None, offset: float = 0
+        self,
+        rate: float,
+        pattern: PilotPattern,
+        cp_len: int,
+        tx_rate: float | None = None,
+        centre_hz: float = 0,
     ) -> None:
-        self.rate, self.offset, self._pattern = rate, offset, pattern
+        self.rate, self.centre_hz, self._pattern = rate, centre_hz, pattern
         cp_len = checks.integer("cp_len", cp_len, 1, pattern.fft_len)
         tx_rate = rate if tx_rate is None else checks.number("tx_rate", tx_rate, 1e-3)
-        self._places = np.flatnonzero([len(row) for row in pattern.carriers])
-        self._grid = grid = _grid(pattern, self._places, cp_len, tx_rate)
-        if (needed := 2 * (grid.edge * grid.spacing + abs(offset))) > rate:
+        self._pilot_symbols = np.flatnonzero([len(row) for row in pattern.carriers])
+        self._grid = grid = _grid(pattern, self._pilot_symbols, cp_len, tx_rate)
+        if (needed := 2 * (grid.edge * grid.spacing_hz + abs(centre_hz))) > rate:
             raise ValueError(f"the pilots span {needed:g} Hz about the centre, more than the sample rate")
-        self.shortest = math.ceil(grid.block / 8 * rate)
-        self.window = max(min(math.ceil(2 * grid.block * rate), _MAX_WINDOW), self.shortest)
+        self.shortest_len = math.ceil(grid.batch_s * _FEWEST_SYMBOLS / _BATCH_SYMBOLS * rate)
+        self.search_len = max(min(math.ceil(2 * grid.batch_s * rate), _MAX_SEARCH_LEN), self.shortest_len)
 
     def find(self, samples: Array) -> Lock | None:
-        locks = [self._search(samples, swapped, self.offset, MAX_OFFSET) for swapped in (False, True)]
-        # A symmetric pattern fits both ways, and then I and Q are taken as they are.
-        return max(filter(None, locks), key=lambda lock: lock.quality / (1 + lock.swapped / 10), default=None)
+        locks = (self._search(samples, swapped, self.centre_hz, MAX_CFO_HZ) for swapped in (False, True))
+        return max(
+            filter(None, locks), key=lambda lock: lock.quality / _SWAP_HANDICAP**lock.iq_swapped, default=None
+        )
 
-    def find_again(self, samples: Array, earlier: Lock, swapped: bool) -> Lock | None:
-        return self._search(samples, swapped, earlier.timing.offset, 0)
+    def find_again(self, samples: Array, earlier: Lock, iq_swapped: bool) -> Lock | None:
+        return self._search(samples, iq_swapped, earlier.timing.cfo_hz, 0)
 
     def insist_on(self, lock: Lock) -> None:
         """There is only the one signal."""
@@ -56,100 +72,90 @@ class PatternFinder:
             f"no OFDM signal with these pilots, FFT length and prefix was found at {self.rate / 1e6:g} MS/s"
         )
 
-    def _search(self, samples: Array, swapped: bool, centre: float, reach: float) -> Lock | None:
+    def describe(self, facts: dict[str, Any]) -> list[tuple[str, str]]:
+        """The user knows the signal already."""
+        return []
+
+    def _search(self, samples: Array, iq_swapped: bool, centre_hz: float, max_cfo_hz: float) -> Lock | None:
         grid = self._grid
-        samples = samples.conj() if swapped else samples
-        if (timing := _by_prefixes(samples, grid, self.rate, centre)) is None:
+        samples = samples.conj() if iq_swapped else samples
+        if (
+            timing := timing_from_prefixes(samples, self.rate, grid.spacing_hz, grid.cp_s, centre_hz)
+        ) is None:
             return None
-        most = min(math.ceil(reach / grid.spacing), self._pattern.fft_len // 2)
-        edge = max(grid.edge, int(abs(self._pattern.occupied).max())) + most
-        starts = np.arange(int(grid.span(timing, len(samples))[1] / grid.symbol) + 1) * grid.symbol
-        spectra = demodulate(samples, timing, starts, grid.spacing, edge)
-        # The guard bands, if there are any, tell which offsets to try first.
-        power = np.mean(abs(spectra) ** 2, axis=0)
-        shifts = np.array(sorted(range(-most, most + 1), key=abs))
-        filling = np.array([power[self._pattern.occupied + edge + shift].sum() for shift in shifts])
-        best, fit, patience = None, 0.0, _PATIENCE
-        for shift in shifts[np.argsort(-np.round(filling / filling.max(), 4), kind="stable")]:
-            turned = spectra * np.exp(-2j * np.pi * shift * grid.spacing * starts)[:, None]
-            fits = self._fits(turned, edge + shift)
-            if fits.max() > fit:
-                since = int(fits.argmax()) * grid.symbol
-                trial = timing.adjusted(0, delay=-since, offset=shift * grid.spacing)
-                pairs = Pairs(grid.take(samples, trial), grid.near)
-                score, rest = pairs.detect(0.5 * len(grid.starts) / grid.period)
-                fit = fits.max()
-                if score >= CERTAIN:
-                    best, patience = trial.adjusted(0, offset=rest), _PATIENCE
+        max_cfo_bins = min(math.ceil(max_cfo_hz / grid.spacing_hz), self._pattern.fft_len // 2)
+        edge = max(grid.edge, int(abs(self._pattern.occupied).max())) + max_cfo_bins
+        starts_s = np.arange(int(grid.span_s(timing, len(samples))[1] / grid.symbol_s) + 1) * grid.symbol_s
+        spectra = demodulate(samples, timing, starts_s, grid.spacing_hz, edge)
+        best, best_fit, patience = None, 0.0, _PATIENCE
+        for cfo_bins in self._integer_cfos(spectra, edge, max_cfo_bins):
+            derotated = spectra * np.exp(-2j * np.pi * cfo_bins * grid.spacing_hz * starts_s)[:, None]
+            fits = self._fits(derotated, edge + cfo_bins)
+            if fits.max() > best_fit:
+                best_fit, since_s = fits.max(), int(fits.argmax()) * grid.symbol_s
+                trial = timing.adjusted(0, delay_s=-since_s, cfo_hz=cfo_bins * grid.spacing_hz)
+                correlator = DifferentialCorrelator(grid.take(samples, trial), grid.detection_range_s)
+                score, cfo_hz = correlator.detect(0.5 * len(grid.starts_s) / grid.period_s)
+                if score >= CERTAIN_SCORE:
+                    best, patience = trial.adjusted(0, cfo_hz=cfo_hz), _PATIENCE
             if best and not (patience := patience - 1):
                 break
-        return locked(samples, grid, best, MAX_DRIFT, swapped=swapped) if best else None
+        return Lock.refined(samples, grid, best, MAX_SFO, iq_swapped=iq_swapped) if best else None
+
+    def _integer_cfos(self, spectra: Array, zero: int, max_cfo_bins: int) -> Array:
+        """The CFOs to try: first those that put the most power on the occupied carriers, then the smallest.
+
+        `zero` is the column of carrier 0 in `spectra` (T, C).
+        """
+        power = np.mean(abs(spectra) ** 2, axis=0)
+        trials = np.array(sorted(range(-max_cfo_bins, max_cfo_bins + 1), key=abs))
+        filling = np.array([power[self._pattern.occupied + zero + cfo_bins].sum() for cfo_bins in trials])
+        return trials[np.argsort(-np.round(filling / filling.max(), 4), kind="stable")]
 
     def _fits(self, spectra: Array, zero: int) -> Array:
-        """For each place in the pattern, how well the first few pilot symbols fit if `spectra` begin there.
+        """How well a few pilot symbols fit if `spectra` begin at each place in the pattern, (period,).
 
-        `zero` is the column of carrier 0.
+        fit = |Σ_t Σ_d h[t + 1, d] conj(h[t, d])|, the differential correlation of their CIRs h.
         """
-        grid, period = self._grid, self._pattern.period
-        count = int(np.clip(400 // grid.carriers.shape[1], 4, _BLOCK))
-        size = fft.next_fast_len(2 * grid.edge + 1)
-        delays = fft.fftfreq(size, grid.spacing)
-        near = abs(delays) <= grid.near[1]
+        grid, period, pilot_symbols = self._grid, self._pattern.period, self._pilot_symbols
+        count = int(np.clip(_PLACING_PILOTS // grid.carriers.shape[1], 4, _BATCH_SYMBOLS))
+        fft_len = fft.next_fast_len(2 * grid.edge + 1)
+        near = abs(fft.fftfreq(fft_len, grid.spacing_hz)) <= grid.detection_range_s[1]
+        parts = min(period, 1 + period * count * fft_len // _MAX_CIR_VALUES)
         fits = []
-        for places in np.array_split(np.arange(period), min(period, 1 + period * count * size // _BATCH)):
-            numbers = np.add.outer(np.searchsorted(self._places, places), np.arange(count))
-            periods, rows = np.divmod(numbers, len(self._places))
-            symbols = periods * period + self._places[rows] - places[:, None]
+        for places in np.array_split(np.arange(period), parts):
+            numbers = np.add.outer(np.searchsorted(pilot_symbols, places), np.arange(count))
+            periods, rows = np.divmod(numbers, len(pilot_symbols))
+            symbols = periods * period + pilot_symbols[rows] - places[:, None]  # (places, count)
             carriers, values = grid.carriers[rows], grid.values[rows] * (symbols < len(spectra))[..., None]
             received = spectra[np.minimum(symbols, len(spectra) - 1)[..., None], carriers + zero]
-            matched = received * values.conj()
-            matched /= np.maximum(np.linalg.norm(matched, axis=2, keepdims=True), 1e-150)
-            dense = np.zeros((*rows.shape, size), np.complex64)
-            where = np.nonzero(values)
-            dense[where[0], where[1], carriers[where]] = matched[where]
-            paths = fft.ifft(dense)[..., near]
-            fits.append(abs(np.sum(paths[:, 1:] * paths[:, :-1].conj(), axis=(1, 2))))
+            cir = fft.ifft(unit_spectra(received, values, carriers, fft_len)[0])[..., near]
+            fits.append(abs(np.sum(cir[:, 1:] * cir[:, :-1].conj(), axis=(1, 2))))
         return np.concatenate(fits)
 
 
-def _grid(pattern: PilotPattern, places: Array, cp_len: int, tx_rate: float) -> Grid:
+def _grid(pattern: PilotPattern, pilot_symbols: Array, cp_len: int, tx_rate: float) -> PilotGrid:
     widest = max(map(len, pattern.carriers))
     carriers, values = (
-        np.array([np.pad(rows[place], (0, widest - len(rows[place]))) for place in places])
+        np.array([np.pad(rows[symbol], (0, widest - len(rows[symbol]))) for symbol in pilot_symbols])
         for rows in (pattern.carriers, pattern.values)
     )
     used = np.unique(carriers[values != 0])
     if len(used) < 2:
         raise ValueError("the pilots must lie on two carriers or more to show a delay")
-    spacing, prefix = tx_rate / pattern.fft_len, cp_len / tx_rate
-    symbol = 1 / spacing + prefix
-    unambiguous = 1 / (spacing * int(np.gcd.reduce(np.diff(used))))
-    before = min(prefix / 2, unambiguous / 4)
-    return Grid(
-        spacing=spacing,
-        prefix=prefix,
-        symbol=symbol,
-        period=pattern.period * symbol,
-        starts=places * symbol,
+    spacing_hz, cp_s = tx_rate / pattern.fft_len, cp_len / tx_rate
+    symbol_s = 1 / spacing_hz + cp_s
+    unambiguous_s = 1 / (spacing_hz * int(np.gcd.reduce(np.diff(used))))
+    before_s = min(cp_s / 2, _EARLY_SHARE * unambiguous_s)
+    return PilotGrid(
+        spacing_hz=spacing_hz,
+        cp_s=cp_s,
+        symbol_s=symbol_s,
+        period_s=pattern.period * symbol_s,
+        starts_s=pilot_symbols * symbol_s,
         carriers=carriers,
         values=values,
-        delays=(-before, min(prefix, 0.7 * unambiguous)),
-        near=(-before, before),
-        block=_BLOCK * pattern.period * symbol / len(places),
+        delay_range_s=(-before_s, min(cp_s, _LATE_SHARE * unambiguous_s)),
+        detection_range_s=(-before_s, before_s),
+        batch_s=_BATCH_SYMBOLS * pattern.period * symbol_s / len(pilot_symbols),
     )
-
-
-def _by_prefixes(samples: Array, grid: Grid, rate: float, centre: float) -> Timing | None:
-    """A timing whose time 0 starts a useful part, and whose offset is right but for whole carriers."""
-    lag, length, width = round(rate / grid.spacing), grid.symbol * rate, max(1, round(grid.prefix * rate))
-    products = samples[lag:].astype(complex) * samples[:-lag].conj()
-    places = (np.arange(len(products)) % length).astype(int)
-    folded = np.bincount(places, products.real) + 1j * np.bincount(places, products.imag)
-    # A tone is alike at every place, and a prefix at only a few.
-    folded -= np.median(folded.real) + 1j * np.median(folded.imag)
-    sums = uniform_filter1d(folded, width, mode="wrap", origin=-(width // 2)) * width
-    place = int(abs(sums).argmax())
-    if abs(sums[place]) ** 2 <= 6 * np.sum(abs(products) ** 2) * width / length:
-        return None
-    turn = np.angle(sums[place] * np.exp(-2j * np.pi * centre * lag / rate)) / (2 * np.pi)
-    return Timing(place + width, rate, centre + turn * rate / lag, early=grid.prefix / 2)

@@ -1,0 +1,150 @@
+"""Refines and then follows the timing offset, SFO and CFO of a continuous OFDM signal, by its pilots."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from .. import Array
+from .differential import DifferentialCorrelator
+from .grid import PilotGrid, Pilots
+from .timing import Timing
+
+_HOLD_SCORE = 9.0
+"""The score below which a batch has lost the signal. Noise reaches it about once in 10,000 batches."""
+_MAX_CFO_CYCLES = 0.15
+"""The CFO sought, in cycles between two pilot symbols: well short of the 0.5 that a delay alias gives."""
+_MEMORY_BATCHES = 12
+"""How many batches the line through the timing offsets rests on, at most."""
+_MAX_SFO_STEP = 1e-6
+"""A clock drifts slowly, so more than this in one batch is a change in the channel."""
+_CFO_GAIN = 0.5
+_PDP_GAIN = 0.2
+"""The share of each batch in the reference PDP, which is thus steadier than any one batch's fading."""
+_HANDOVER_RATIO = 2
+"""A distant path becomes delay 0 only when this much stronger, so that equal paths do not take turns."""
+_WEAKEST_PATH = 0.01
+"""Against the strongest. Below it the PDP is side lobes and noise, which must not move the window."""
+_CP_MARGIN = 0.1
+"""The share of the prefix, at each end, that is left to the filters' ringing."""
+_ADVANCES = np.linspace(0.15, 0.85, 15)
+"""The places tried for the window, as shares of the prefix."""
+_RUN_SYMBOLS = 4
+"""Pilot symbols that are judged together when looking for gaps; in LTE, a subframe."""
+_TYPICAL_PERCENTILE = 70
+"""The run that is taken to hold the signal, even when more than half of them lack it."""
+_ABSENT_SIGMAS = 3
+
+
+def correlate(samples: Array, grid: PilotGrid, timing: Timing) -> DifferentialCorrelator:
+    """The correlator of all pilots in `samples`, but for those under a tone."""
+    return DifferentialCorrelator(grid.take(samples, timing).without_spurs(), grid.detection_range_s)
+
+
+def refine(
+    samples: Array, grid: PilotGrid, timing: Timing, max_sfo: float
+) -> tuple[Timing, DifferentialCorrelator]:
+    """Correct the CFO and an SFO within ±`max_sfo`, and put the strongest path at delay 0.
+
+    Returns the new timing, and the correlator under it.
+    """
+    correlator = correlate(samples, grid, timing)
+    if not len(correlator.times_s):
+        return timing, correlator
+    middle_s = float(correlator.times_s.mean())
+    _, cfo_hz = _detect(correlator)
+    timing = timing.adjusted(middle_s, sfo=correlator.sfo(cfo_hz, max_sfo), cfo_hz=cfo_hz)
+    correlator = correlate(samples, grid, timing)
+    pdp = correlator.pdp()
+    delay_s = correlator.strongest_s(pdp, *grid.delay_range_s)
+    advance_s = _best_advance_s(correlator.delays_s - delay_s, pdp, grid)
+    timing = replace(timing.adjusted(middle_s, delay_s=delay_s), advance_s=advance_s)
+    return timing, correlate(samples, grid, timing)
+
+
+class TimingLoop:
+    """Takes the pilots batch after batch, and steers `timing` by how their PDP moves."""
+
+    def __init__(self, grid: PilotGrid, timing: Timing) -> None:
+        self.grid, self.timing = grid, timing
+        self._reference_pdp: Array | None = None
+        self._batches = 0
+
+    def step(self, samples: Array, first: int, span_s: tuple[float, float]) -> Pilots | None:
+        """The pilots within `span_s`, or None if the signal is gone. `samples` begin at number `first`."""
+        grid = self.grid
+        pilots = grid.take(samples, self.timing.renumbered(-first), span_s).without_spurs()
+        correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
+        score, cfo_hz = _detect(correlator)
+        if score < _HOLD_SCORE:
+            return None
+        pdp = correlator.pdp(cfo_hz)
+        reference = pdp if self._reference_pdp is None else self._reference_pdp
+        error_s = correlator.timing_offset_s(pdp, reference, grid.detection_range_s[1])
+        delay_s, sfo = self._loop_filter(error_s, correlator.resolution_s)
+        reference = (1 - _PDP_GAIN) * reference + _PDP_GAIN * _advanced(pdp, delay_s, grid.spacing_hz)
+
+        strongest_s = correlator.strongest_s(reference, *grid.delay_range_s)
+        low_s, high_s = grid.detection_range_s
+        if not low_s / 2 <= strongest_s <= high_s / 2 and reference.max() > _HANDOVER_RATIO * reference[0]:
+            delay_s += strongest_s
+            reference = _advanced(reference, strongest_s, grid.spacing_hz)
+        self._reference_pdp = reference
+        timing = self.timing.adjusted(sum(span_s) / 2, delay_s=delay_s, sfo=sfo, cfo_hz=_CFO_GAIN * cfo_hz)
+        self.timing = replace(timing, advance_s=_best_advance_s(correlator.delays_s, reference, grid))
+        return pilots.rows(_present(pilots, correlator, cfo_hz)).advanced(delay_s)
+
+    def _loop_filter(self, error_s: float, resolution_s: float) -> tuple[float, float]:
+        """The corrections of delay and SFO: an alpha-beta filter with the gains of a line fit to n points.
+
+        delay = alpha error,          alpha = 2 (2n - 1) / (n (n + 1))
+        SFO = beta error / batch_s,   beta = 6 / (n (n + 1))
+        """
+        self._batches += 1
+        n = min(self._batches + 1, _MEMORY_BATCHES)
+        alpha, beta = 2 * (2 * n - 1) / (n * (n + 1)), 6 / (n * (n + 1))
+        sfo = float(np.clip(beta * error_s / self.grid.batch_s, -_MAX_SFO_STEP, _MAX_SFO_STEP))
+        jumped = abs(error_s) > resolution_s  # As when samples were lost: follow at once.
+        return error_s if jumped else alpha * error_s, sfo
+
+
+def _detect(correlator: DifferentialCorrelator) -> tuple[float, float]:
+    gaps_s = correlator.gaps_s
+    return correlator.detect(_MAX_CFO_CYCLES / float(gaps_s.mean()) if len(gaps_s) else 0.0)
+
+
+def _advanced(pdp: Array, delay_s: float, spacing_hz: float) -> Array:
+    """`pdp` (D,), with every path `delay_s` sooner."""
+    spectrum = fft.rfft(pdp)
+    ramp = np.exp(2j * np.pi * spacing_hz * delay_s * np.arange(len(spectrum)))
+    return fft.irfft(spectrum * ramp, len(pdp))
+
+
+def _best_advance_s(delays_s: Array, pdp: Array, grid: PilotGrid) -> float:
+    """How early to open the window so that the least power comes from the neighbouring symbols.
+
+    ISI(advance) = Σ_d pdp[d] (how far delays_s[d] + advance lies outside the prefix)
+    """
+    low_s, high_s = grid.delay_range_s
+    paths = (low_s <= delays_s) & (delays_s <= high_s) & (pdp > _WEAKEST_PATH * pdp.max())
+    advances_s = _ADVANCES * grid.cp_s
+    outside_s = abs(delays_s[paths] + advances_s[:, None] - grid.cp_s / 2) - (0.5 - _CP_MARGIN) * grid.cp_s
+    isi = np.sum(np.maximum(outside_s, 0) * pdp[paths], axis=1)
+    return float(np.median(advances_s[isi <= isi.min()]))
+
+
+def _present(pilots: Pilots, correlator: DifferentialCorrelator, cfo_hz: float) -> Array:
+    """Which symbols (T,) to keep: not those of a run with under half the usual coherence, beyond chance.
+
+    Such runs come from lost samples, from bursts of interference and from LTE's MBSFN subframes.
+    """
+    runs = (pilots.numbers - pilots.numbers[0] // _RUN_SYMBOLS * _RUN_SYMBOLS) // _RUN_SYMBOLS
+    within = runs[correlator.first] == runs[correlator.first + 1]
+    counts, sums, variances = (
+        np.bincount(runs[correlator.first[within]], weights[within], runs[-1] + 1)
+        for weights in (np.ones(len(within)), correlator.coherence(cfo_hz), correlator.variances)
+    )
+    typical = np.percentile(sums[counts > 0] / counts[counts > 0], _TYPICAL_PERCENTILE) if counts.any() else 0
+    expected = typical * counts
+    absent = (sums < 0.5 * expected) & (expected - sums > _ABSENT_SIGMAS * np.sqrt(variances / 2))
+    return ~absent[runs] & (pilots.received * pilots.values).any(axis=1)
