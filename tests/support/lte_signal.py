@@ -105,9 +105,9 @@ def _frame(cell, blocks, tdd, extended, ports, number, load, mbsfn, rng):
     grid[:ports, 1, :4, middle - 36 : middle + 36][:, free] = symbols
     grid = grid[:ports].reshape(ports, 10, 2 * per_slot, -1)
     for subframe in (0, 5):
-        primary = (subframe + 1, 2) if tdd is not None else (subframe, per_slot - 1)
-        secondary = (subframe, 2 * per_slot - 1 if tdd is not None else per_slot - 2)
-        for (where, symbol), values in ((primary, pss(cell)), (secondary, sss(cell, subframe))):
+        pss_at = (subframe + 1, 2) if tdd is not None else (subframe, per_slot - 1)
+        sss_at = (subframe, 2 * per_slot - 1 if tdd is not None else per_slot - 2)
+        for (where, symbol), values in ((pss_at, pss(cell)), (sss_at, sss(cell, subframe))):
             grid[0, where, symbol, middle - 36 : middle + 36] = np.pad(values, 5)
     for subframe, kind in enumerate(SUBFRAMES.get(tdd, "")):
         grid[:, subframe, {"D": 14, "S": per_slot + 2, "U": 0}[kind] :] = 0
@@ -137,7 +137,7 @@ def downlink(cell, *, blocks=6, tdd=None, extended=False, ports=1, frames=9, loa
 def receive(sent, rate=None, *, paths=((0, 0, 0),), snr_db=20, offset=0, ppm=0, lead=1.234e-3, seed=0):
     """What a receiver at `rate` records of `sent`, a pair of samples and their rate.
 
-    Each path is (delay in µs, power in dB, Doppler shift in Hz). The clock error is rounded to a whole
+    Each path is (delay in µs, power in dB, Doppler shift in Hz). The SFO, `ppm`, is rounded to a whole
     sample over the recording. The noise's level is that of `snr_db` on each carrier; None adds none.
     """
     samples, tx_rate = sent

@@ -23,6 +23,6 @@ def frames(count, link=LINK, modulation="qpsk"):
 
 
 def air(samples, frequency=0.0, noise=0.05):
-    """Echoes, a frequency offset in cycles a sample, and noise."""
+    """Echoes, a CFO in cycles a sample, and noise."""
     echoed = np.convolve(samples, ECHOES)
     return echoed * np.exp(2j * np.pi * frequency * np.arange(len(echoed))) + noise * fg.noise(1, len(echoed))

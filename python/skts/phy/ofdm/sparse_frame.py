@@ -30,7 +30,7 @@ MAX_FRAME = 1 << 24
 _HEADER = struct.Struct(">BHH")
 _HEADER_BYTES = _HEADER.size + 2
 _HEADER_ELEMENTS = 3 * convolutional.coded_length(8 * _HEADER_BYTES) // 2
-"""The header is sent three times in QPSK, so that it outlasts any payload."""
+"""The header is sent three times in QPSK, since without it the whole frame is lost."""
 _MODULATIONS = {bits: name for name, bits in qam.BITS.items()}
 
 

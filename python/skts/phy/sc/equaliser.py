@@ -53,12 +53,7 @@ class BurstEqualiser:
     """
 
     def __init__(
-        self,
-        training: ArrayLike,
-        payload: int,
-        points: ArrayLike,
-        pulse: ArrayLike = (1,),
-        sps: int = 1,
+        self, training: ArrayLike, payload: int, points: ArrayLike, pulse: ArrayLike, sps: int
     ) -> None:
         self._training, self._points = samples("training", training, (1,)), samples("points", points, (1,))
         self._pulse = samples("pulse", pulse, (1,))
