@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 import pytest
 from gnuradio import digital, skts
-from gnuradio.skts.experiments.comparisons import stock_ofdm
+from gnuradio.skts.experiments.studies.links import stock_ofdm
 from support import flowgraph as fg
 from support.packets import STOCK, random_packets, receive, send, tag_values, unpack
 

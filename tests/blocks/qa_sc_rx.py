@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 from gnuradio import skts
-from gnuradio.skts.experiments.comparisons import single_carrier as comparison
+from gnuradio.skts.experiments.studies.links import single_carrier as comparison
 from gnuradio.skts.phy.sc import frame
 from scipy.signal import resample
 from support import flowgraph as fg

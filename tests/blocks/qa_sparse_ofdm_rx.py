@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import skts
 from gnuradio.skts.channels.filtering import FadingFilter
-from gnuradio.skts.experiments.comparisons import sparse_ofdm
+from gnuradio.skts.experiments.studies.links import sparse_ofdm
 from gnuradio.skts.phy import qam
 from gnuradio.skts.phy.ofdm import sparse_frame
 from support import flowgraph as fg

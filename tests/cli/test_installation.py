@@ -1,21 +1,36 @@
 """`skts doctor` and `skts install-grc`, in a home of their own. scripts/check-install tries real installs."""
 
 import configparser
+import functools
+import os
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from gnuradio import skts
-from gnuradio.skts.cli import main
+from gnuradio.skts.cli import _installation, doctor, install_grc, main
 from gnuradio.skts.files import bundled
+
+find_python = functools.cache(_installation.gnuradio_python)
 
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
+    for command in doctor, install_grc:
+        monkeypatch.setattr(command, "gnuradio_python", find_python)
     monkeypatch.setenv("HOME", str(tmp_path))
-    for name in ("GRC_BLOCKS_PATH", "GRC_HIER_PATH", "GRC_PREFS_PATH", "PYTHONUSERBASE"):
+    for name in ("GRC_BLOCKS_PATH", "GRC_HIER_PATH", "GRC_PREFS_PATH", "GR_PREFS_PATH", "PYTHONUSERBASE"):
         monkeypatch.delenv(name, raising=False)
+    for kind in ("CONFIG", "STATE", "CACHE"):
+        monkeypatch.delenv(f"XDG_{kind}_HOME", raising=False)
     return tmp_path
+
+
+def has_gtk():
+    code = "import gi; gi.require_version('Gtk', '3.0')"
+    return not subprocess.run([find_python(), "-c", code], capture_output=True).returncode
 
 
 def test_install_grc_mends_what_the_doctor_finds_and_keeps_the_users_files(home, capsys):
@@ -34,7 +49,9 @@ def test_install_grc_mends_what_the_doctor_finds_and_keeps_the_users_files(home,
     settings = configparser.ConfigParser()
     settings.read(preferences)
     recent = list(settings["files_recent"].values())
-    assert (settings["main"]["a"], recent[0]) == ("1", "/my") and 1 < len(recent) <= 10
+    assert settings["main"]["a"] == "1" and recent[0] == "/my"
+    # Debian 13's gnuradio does not bring the GTK that its editor needs.
+    assert 1 < len(recent) <= 10 or not has_gtk()
 
     next(home.rglob("skts_lte_sounder.block.yml")).write_text("id: skts_lte_sounder\n")
     assert main(["doctor"]) == 1
@@ -43,6 +60,38 @@ def test_install_grc_mends_what_the_doctor_finds_and_keeps_the_users_files(home,
     assert main(["install-grc", "--remove"]) == 0
     assert not [*home.rglob("*.block.yml"), *home.rglob("*.pth")]
     assert (bundled.PACKAGE / "__init__.py").exists()
+
+
+def contents(folder):
+    """All below `folder`, without following links."""
+    paths = [Path(top, name) for top, folders, files in os.walk(folder) for name in folders + files]
+    return {p: p.readlink() if p.is_symlink() else p.is_file() and p.read_bytes() for p in paths}
+
+
+def test_a_failure_or_ctrl_c_leaves_a_working_installation_as_it_was(home, capsys, monkeypatch):
+    assert main(["install-grc"]) == 0
+    next(home.rglob("skts_lte_sounder.block.yml")).write_text("an older version")
+    (home / "file").touch()
+    before = contents(home)
+
+    assert main(["install-grc", "--examples", "~/file/below"]) == 1
+    complaint = f"cannot make the folder {home / 'file'}: a file has that name. Nothing was changed."
+    assert capsys.readouterr().err == f"skts install-grc: {complaint}\n"
+    assert contents(home) == before
+
+    # The last step, by which all other files have been changed.
+    monkeypatch.setattr(install_grc, "editor_preferences", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert main(["install-grc", "--examples", "~/new/examples"]) == 128 + signal.SIGTERM
+    assert contents(home) == before
+
+
+def test_grc_is_asked_for_its_places(home, monkeypatch):
+    """They moved in 3.10.11. These variables move them in every version."""
+    monkeypatch.setenv("GRC_HIER_PATH", str(home / "state"))
+    monkeypatch.setenv("GRC_PREFS_PATH", str(home / "config" / "grc.conf"))
+    assert main(["install-grc"]) == 0
+    assert (home / "state" / "skts" / "skts_lte_sounder.block.yml").exists()
+    assert (home / "config" / "grc.conf").exists() or not has_gtk()
 
 
 def test_the_numpy_interface_does_not_load_gnuradio():

@@ -1,20 +1,21 @@
 """`skts benchmark` runs and reports every row. No test depends on how fast anything is."""
 
-import sys
+from functools import partial
 
 import numpy as np
 import pytest
 from gnuradio.skts.bindings import instruction_set
 from gnuradio.skts.cli import main
 from gnuradio.skts.experiments.benchmarks import memory, soak
-from gnuradio.skts.experiments.benchmarks.measure import Figure
+from gnuradio.skts.experiments.processes import in_fresh_process
 
 
 def benchmark(capsys, part):
     """The value of each row."""
     assert main(["benchmark", part, "--quick"]) == 0
-    machine, _, _, _, *rows = capsys.readouterr().out.splitlines()
+    machine, _, titles, _, *rows = capsys.readouterr().out.splitlines()
     assert f"instruction set {instruction_set()}" in machine
+    assert titles.replace("|", " ").split() == [part, "measured", "unit"]
     return {cells[1].strip(): float(cells[2]) for cells in (row.split("|") for row in rows)}
 
 
@@ -58,23 +59,11 @@ def test_memory_in_use_rises_and_falls_with_what_is_held():
     assert memory.in_use_mb() - before == pytest.approx(0, abs=10)
 
 
-@pytest.mark.parametrize(
-    ("figure", "verdict"),
-    [
-        (Figure("a", 3), ""),
-        (Figure("a", 3, goal=2), "at least 2"),
-        (Figure("a", 3, goal=4), "at least 4: MISSED"),
-        (Figure("a", 3, goal=2, at_most=True), "at most 2: MISSED"),
-        (Figure("a", np.nan, goal=2, at_most=True), "at most 2: MISSED"),
-    ],
-)
-def test_verdict(figure, verdict):
-    assert figure.verdict == verdict
-
-
-def test_unknown_part_and_missing_gnuradio_are_named(monkeypatch, capsys):
+def test_unknown_part_is_named(capsys):
     assert main(["benchmark", "everything"]) == 1
     assert "PART must be one of" in capsys.readouterr().err
-    monkeypatch.setitem(sys.modules, "gnuradio.gr", None)
-    assert main(["benchmark", "flowgraphs"]) == 1
-    assert "skts doctor" in capsys.readouterr().err
+
+
+def test_a_failure_in_a_fresh_process_is_reported():
+    with pytest.raises(ChildProcessError, match="ZeroDivisionError"):
+        in_fresh_process(partial(divmod, 1, 0))

@@ -53,7 +53,7 @@ def test_quick_study(tmp_path, capsys, name):
         assert (row["trials"], row["seed"], row["version"]) == ("2", "0", "1")
         assert row["value"] == "0" or float(row["low"]) <= float(row["value"]) <= float(row["high"])
     assert imread(tmp_path / f"{name}.png").std() > 0.05
-    assert "100%" in capsys.readouterr().err
+    assert not capsys.readouterr().err
     if name == "lte":
         assert means(rows, BER)["perfect"] < means(rows, BER)["kalman"]
     if name == "iterations":
@@ -106,11 +106,20 @@ def test_bad_arguments_fail_before_any_trial(tmp_path, monkeypatch, capsys, argu
     assert cause in line
 
 
-def test_missing_extra_is_named(tmp_path, monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "pywt", None)
-    assert main(["reproduce", "mri", "--out", str(tmp_path)]) == 1
-    message = capsys.readouterr().err
-    assert "PyWavelets" in message and f"gr-skts[experiments]' numpy=={np.__version__}" in message
+def test_progress_shows_on_a_terminal(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    reproduce(tmp_path, "iterations", "--methods", "oracle")
+    assert "0/2" in capsys.readouterr().err
+
+
+def test_a_study_writes_all_its_files_or_none(tmp_path, capsys):
+    (tmp_path / "iterations.csv").write_text("old")
+    (tmp_path / "iterations.png").mkdir()
+    assert (
+        main(["reproduce", "iterations", "--quick", "--jobs=1", "--methods=oracle", f"--out={tmp_path}"]) == 1
+    )
+    assert "iterations.png" in capsys.readouterr().err
+    assert (tmp_path / "iterations.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
 
 
 def test_scenarios_have_the_stated_snr():

@@ -11,26 +11,36 @@ from importlib import import_module
 from pathlib import Path
 
 from .. import __version__
+from ._interruption import Interrupted, interruptible
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one sub-command. Bad input, a missing file or a missing package gives one line and status 1."""
+    """Run one sub-command.
+
+    Bad input, a missing file or a missing package gives one line and status 1. Ctrl-C gives status 130.
+    """
+    name = "skts"
+    try:
+        with interruptible():
+            args = _parser().parse_args(argv)
+            name = f"skts {args.command}"
+            return args.run(args)
+    except (ValueError, OSError, ImportError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 1
+    except Interrupted as interruption:
+        return interruption.status
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="skts", description="Sparse, time-varying channel estimation.")
     parser.add_argument("--version", action="version", version=f"skts {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for path in sorted(Path(__file__).parent.glob("[a-z]*.py")):
         module = import_module(f".{path.stem}", __name__)
         about = module.__doc__ or ""
-        command = commands.add_parser(
-            path.stem.replace("_", "-"), help=about.partition("\n")[0], description=about
-        )
+        summary = about.partition("\n")[0].replace("%", "%%")  # argparse takes a help for a format.
+        command = commands.add_parser(path.stem.replace("_", "-"), help=summary, description=about)
         module.configure(command)
         command.set_defaults(run=module.run)
-    args = parser.parse_args(argv)
-    try:
-        return args.run(args)
-    except (ValueError, OSError, ImportError) as error:
-        print(f"skts {args.command}: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
+    return parser

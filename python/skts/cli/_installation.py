@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,13 @@ from gnuradio.grc.core.Config import Config
 config = Config(gr.version(), prefs=gr.prefs())
 user_site = site.getusersitepackages() if site.ENABLE_USER_SITE else None
 answer = dict(block_paths=config.block_paths, own_blocks=config.hier_block_lib_dir, user_site=user_site)
+"""
+_ASK_EDITOR = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+from gnuradio.grc.gui.Config import Config
+answer = Config.gui_prefs_file
 """
 
 
@@ -42,16 +50,26 @@ def gnuradio_python() -> str | None:
             words = os.fsdecode(script.readline(1024)).removeprefix("#!").split()
         named = [shutil.which(word) for word in words[:2] if "python" in Path(word).name]
     for python in filter(None, (*named, "/usr/bin/python3", sys.executable)):
-        try:
-            return str(ask(python, "from gnuradio import gr; answer = 0") or python)
-        except Failure:
-            continue
+        with suppress(Failure):
+            ask(python, "from gnuradio import gr; answer = 0")
+            return python
     return None
 
 
 def grc_settings(python: str) -> dict[str, Any]:
-    """GRC's `block_paths`, its folder for the user's `own_blocks`, and its interpreter's `user_site`."""
+    """GRC's `block_paths`, its folder for the user's `own_blocks`, and its interpreter's `user_site`.
+
+    GRC is asked, since its places depend on its version, on the environment and on which folders exist.
+    """
     return dict(ask(python, _ASK_GRC))
+
+
+def editor_preferences(python: str) -> Path | None:
+    """The file in which GRC's GTK editor keeps its recent files, if that editor is installed."""
+    try:
+        return Path(ask(python, _ASK_EDITOR))
+    except Failure:
+        return None
 
 
 def package_seen_by(python: str) -> Path | None:

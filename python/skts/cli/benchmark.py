@@ -1,6 +1,6 @@
 """Measure what this machine sustains, beside plain NumPy and stock GNU Radio blocks.
 
-Every speed is a ratio of two times taken in this run. Run it on a quiet machine; allow 15 minutes.
+Each ratio is of two times taken in this run. Run it on a quiet machine; allow 15 minutes.
 """
 
 import argparse
@@ -8,6 +8,7 @@ from importlib import import_module
 
 from ..estimation import checks
 from ..experiments.extras import require
+from ._table import print_table
 
 _PARTS = ("estimators", "flowgraphs", "scaling", "soak")
 _WITH_GNURADIO = ("flowgraphs", "soak")
@@ -30,15 +31,14 @@ def run(args: argparse.Namespace) -> int:
         if part in _WITH_GNURADIO and not _has_gnuradio(part, named=bool(args.parts)):
             continue
         module = import_module(f"..experiments.benchmarks.{part}", __package__)
-        print(f"\n| {part:62} | {'measured':>8} | {'unit':26} | {'goal':20} |")
-        print(f"|{'-' * 64}|{'-' * 9}:|{'-' * 28}|{'-' * 22}|")
         with threadpool_limits(1):
-            for figure in module.figures(args.quick):
-                value = f"{figure.value:.0f}" if abs(figure.value) >= 100 else f"{figure.value:#.3g}"
-                print(
-                    f"| {figure.what:62} | {value:>8} | {figure.unit:26} | {figure.verdict:20} |", flush=True
-                )
+            rows = ((what, _digits(value), unit) for what, value, unit in module.figures(args.quick))
+            print_table((part, "measured", "unit"), rows, widths=(62, 8, 26))
     return 0
+
+
+def _digits(value: float) -> str:
+    return f"{value:8.0f}" if abs(value) >= 100 else f"{value:#8.3g}"
 
 
 def _has_gnuradio(part: str, named: bool) -> bool:

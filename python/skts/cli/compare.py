@@ -1,43 +1,36 @@
 """Compare whole links with stock and conventional receivers, on the same samples.
 
-Each comparison prints its set-up and a Markdown table.
+Each comparison prints its set-up and Markdown tables. In brackets are 95% confidence intervals.
 """
 
 import argparse
-from collections.abc import Iterable
-from importlib import import_module
-from pathlib import Path
-from typing import Any
 
-from ..estimation import checks
-
-_MODULES = sorted((Path(__file__).parents[1] / "experiments" / "comparisons").glob("[a-z]*.py"))
-_NAMES = [path.stem.replace("_", "-") for path in _MODULES]
+from ..experiments import studies
+from ..experiments.extras import require
+from . import _trials
+from ._table import print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", choices=_NAMES, help="the comparison to run (default: all)")
-    parser.add_argument("--quick", action="store_true", help="a few packets only, to see that it runs")
-    parser.add_argument("--seed", type=int, default=0, help="chooses data, channels and noise (default: 0)")
+    parser.add_argument("name", nargs="?", choices=studies.LINKS, help="the comparison to run (default: all)")
+    _trials.configure(parser, jobs="1")
 
 
 def run(args: argparse.Namespace) -> int:
-    seed = checks.integer("--seed", args.seed, 0)
-    for name in [args.name] if args.name else _NAMES:
-        module = import_module(f"..experiments.comparisons.{name.replace('-', '_')}", __package__)
-        print(f"{name}: {(module.__doc__ or '').strip()}\n")
-        _print_table(module.rows(args.quick, seed))
+    from ..experiments.processes import workers
+    from ..experiments.studies import report, runner
+    from ..experiments.studies.study import Options
+
+    trials, seed, jobs = _trials.plan(args, jobs=1, quick_trials=1)
+    require("gnuradio.gr")
+    options = Options(args.quick)
+    with workers(jobs) as call_all:
+        for name in [args.name] if args.name else studies.LINKS:
+            study = studies.load(name, studies.LINKS)
+            count = trials or study.trials
+            print(f"{name}: {study.title.strip()}\n\nTrials a row: {count}", flush=True)
+            outcomes = runner.run(study, study.cases(options), options, count, seed, call_all, name)
+            for titles, *rows in report.tables(runner.summarise(outcomes)):
+                print_table(titles, rows)
+            print()
     return 0
-
-
-def _print_table(rows: Iterable[dict[str, Any]]) -> None:
-    """Print each row as it comes; a row with other titles begins a new table."""
-    titles: list[str] = []
-    for row in rows:
-        if list(row) != titles:
-            print("\n" * bool(titles) + f"| {' | '.join(row)} |")
-            titles = list(row)
-            print("|" + "|".join("-" * (len(title) + 2) for title in titles) + "|")
-        cells = (f"{value:.3g}" if isinstance(value, float) else str(value) for value in row.values())
-        print(f"| {' | '.join(map(str.rjust, cells, map(len, titles)))} |", flush=True)
-    print()

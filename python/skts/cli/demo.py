@@ -6,9 +6,9 @@ every third symbol. The estimator is told neither the paths, nor the Doppler, no
 
 import argparse
 import contextlib
-import importlib.util
 
 from ..estimation import checks
+from ..experiments.extras import require
 
 MAX_SYMBOLS = 5000
 
@@ -27,27 +27,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    require("gnuradio.gr")
     from ..channels.profiles import STANDARD, DelayProfile
     from ..experiments import loopback, loopback_plot
     from ..files.atomic import replacing
     from ..phy.pilots import PilotPattern
 
     name = checks.choice("--profile", args.profile.upper(), STANDARD)
-    snr = checks.number("--snr", args.snr, -50, 200)
-    doppler = checks.number("--doppler", args.doppler, 0, loopback.SYMBOL_RATE)
+    snr_db = checks.number("--snr", args.snr, -50, 200)
+    doppler_hz = checks.number("--doppler", args.doppler, 0, loopback.SYMBOL_RATE)
     pilots = checks.integer("--pilots", args.pilots, 1, loopback.CARRIERS - 1)
     symbols = checks.integer("--symbols", args.symbols, 1, MAX_SYMBOLS)
     seed = checks.integer("--seed", args.seed, 0)
     profile = DelayProfile.standard(name, loopback.SAMP_RATE)
     pattern = PilotPattern.random(loopback.FFT_LEN, pilots, every=loopback.EVERY, occupied=loopback.CARRIERS)
     share = pilots / loopback.CARRIERS / loopback.EVERY
-    title = f"{name} channel, Doppler {doppler:g} Hz, SNR {snr:g} dB, {share:.1%} pilots"
-    drawing = args.plot and importlib.util.find_spec("matplotlib")
+    title = f"{name} channel, Doppler {doppler_hz:g} Hz, SNR {snr_db:g} dB, {share:.1%} pilots"
+    drawing, obstacle = bool(args.plot), ""
+    try:
+        require(*["matplotlib"] * drawing, user="it")
+    except ImportError as error:
+        drawing, obstacle = False, str(error)
 
     with replacing(args.plot) if drawing else contextlib.nullcontext() as file:
         print(f"{title}; {symbols} OFDM symbols of uncoded 16-QAM\n", flush=True)
         outcomes = loopback.run(
-            pattern, profile, doppler, snr, symbols, seed, mode=args.mode, method=args.method
+            pattern, profile, doppler_hz, snr_db, symbols, seed, mode=args.mode, method=args.method
         )
         print(f"{'Equalised with':<16}{'NMSE (dB)':>10}{'Bit error rate':>17}")
         for receiver, outcome in outcomes.items():
@@ -58,6 +63,6 @@ def run(args: argparse.Namespace) -> int:
             loopback_plot.draw(outcomes, title, profile.max_delay, file)
     if drawing:
         print(f"Saved the picture as {args.plot}")
-    elif args.plot:
-        print("No picture: it needs matplotlib, which this Python does not have.")
+    elif obstacle:
+        print(f"No picture: {obstacle}")
     return 0

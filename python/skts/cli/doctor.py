@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
+from ..experiments.extras import pip_command, skts_command
 from ..files import bundled
 from ._installation import Failure, ask, gnuradio_python, grc_settings, package_seen_by
 
@@ -30,7 +31,6 @@ top.run()
 answer = gr.version()
 """
 _PACKAGES = {"scipy": "the estimators", "sigmf": "SigMF files", "tqdm": "progress bars"}
-_PIP = f"{shlex.quote(sys.executable)} -m pip"
 
 
 class Finding(NamedTuple):
@@ -59,12 +59,13 @@ def _findings() -> Iterator[Finding]:
         yield Finding(f"the core does not load: {error}", "install again, or run scripts/setup in a checkout")
     python = gnuradio_python()
     numpy = _numpy_version(python)
-    install = f"{_PIP} install numpy=={numpy}" if numpy and find_spec("gnuradio.gr") else f"{_PIP} install"
+    kept = numpy if find_spec("gnuradio.gr") else None
     for name, purpose in _PACKAGES.items():
         if not find_spec(name):
-            yield Finding(f"{name}, for {purpose}, is missing", f"{install} {name}")
+            yield Finding(f"{name}, for {purpose}, is missing", pip_command(name, numpy=kept))
     if not find_spec("matplotlib"):
-        yield Finding(f"matplotlib is optional, and missing; for pictures, run: {install} matplotlib")
+        install = pip_command("matplotlib", numpy=kept)
+        yield Finding(f"matplotlib is optional, and missing; for pictures, run: {install}")
     if python is None:
         yield Finding(
             "GNU Radio was not found, so only the NumPy interface works",
@@ -95,7 +96,7 @@ def _gnuradio(python: str, wanted: str | None) -> Iterator[Finding]:
         if wanted and version.split(".")[0] != wanted.split(".")[0]:
             yield Finding(
                 f"NumPy mismatch: GNU Radio is built for NumPy {wanted}, but {version} in {folder} hides it",
-                f"{_PIP} install numpy=={wanted}",
+                pip_command(numpy=wanted),
             )
             return
         release = ask(sys.executable, _FLOWGRAPH).lstrip("v")
@@ -112,12 +113,13 @@ def _grc(python: str) -> Iterator[Finding]:
     except Failure as error:
         yield Finding(f"GRC does not load: {error}", "install GNU Radio Companion")
         return
+    install = skts_command("install-grc")
     ours = {file.name: file.read_bytes() for file in bundled.folder("grc").glob("*.yml")}
     seen = [file for path in paths for file in path.rglob("*.yml") if file.name in ours and file.is_file()]
     if unseen := ours.keys() - {file.name for file in seen}:
-        yield Finding(f"unseen block path: GRC lacks {len(unseen)} of {len(ours)} blocks", "skts install-grc")
+        yield Finding(f"unseen block path: GRC lacks {len(unseen)} of {len(ours)} blocks", install)
     elif stale := [file.parent for file in seen if file.read_bytes() != ours[file.name]]:
-        yield Finding(f"GRC finds another version's blocks in {stale[0]}", "delete them; skts install-grc")
+        yield Finding(f"GRC finds another version's blocks in {stale[0]}", f"delete them; {install}")
     else:
         yield Finding(f"GRC finds the {len(ours)} blocks")
     package = package_seen_by(python)
@@ -125,4 +127,4 @@ def _grc(python: str) -> Iterator[Finding]:
         yield Finding(f"GRC's interpreter, {python}, imports this package")
     else:
         instead = f"imports another copy, {package}" if package else "cannot import this package"
-        yield Finding(f"GRC's interpreter, {python}, {instead}", "skts install-grc")
+        yield Finding(f"GRC's interpreter, {python}, {instead}", install)

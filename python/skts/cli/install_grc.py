@@ -2,19 +2,21 @@
 
 For this user alone: copies the block files to GRC's folder, lets GRC's interpreter import this package,
 and copies the examples to a folder and into File > Open Recent. Run it again after an upgrade.
+If any step fails, nothing is changed.
 """
 
 import argparse
 import configparser
 import io
 import os
-import shutil
 from pathlib import Path
 
+from ..experiments.extras import skts_command
 from ..files import bundled
-from ..files.atomic import replacing
-from ._installation import gnuradio_python, grc_settings, package_seen_by
+from ._installation import Failure, editor_preferences, gnuradio_python, grc_settings, package_seen_by
+from ._transaction import Transaction
 
+_LINK = "skts-grc"
 _RECENT, _MOST_RECENT = "files_recent", 10
 
 
@@ -29,70 +31,83 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    advice = f"`{skts_command('doctor')}` says more"
     if (python := gnuradio_python()) is None:
-        raise ValueError("GNU Radio was not found; `skts doctor` says more")
-    settings = grc_settings(python)
+        raise ValueError(f"GNU Radio was not found; {advice}")
+    try:
+        settings = grc_settings(python)
+    except Failure as error:
+        raise ValueError(f"GRC does not load: {error}; {advice}") from None
     blocks = Path(settings["own_blocks"], "skts")
     user_site = settings["user_site"] and Path(settings["user_site"])
-    for old in blocks.glob("skts*.yml"):
-        old.unlink()
-    if user_site:
-        (user_site / "skts-grc.pth").unlink(missing_ok=True)
-        shutil.rmtree(user_site / "skts-grc", ignore_errors=True)
-    if args.remove:
-        print("GRC no longer has the blocks.")
-        return 0
-
-    blocks.mkdir(parents=True, exist_ok=True)
-    for file in bundled.folder("grc").glob("*.yml"):
-        shutil.copyfile(file, blocks / file.name)
-    print(f"Blocks:   {blocks}")
-    examples = Path(args.examples).expanduser().resolve()
-    shutil.copytree(bundled.folder("examples"), examples, copy_function=_copy_if_new, dirs_exist_ok=True)
-    _list_as_recent(sorted(examples.glob("*.grc")))
-    print(f"Examples: {examples}")
-    if user_site and package_seen_by(python) != bundled.PACKAGE:
-        print(f"Import:   {_link(user_site)}")
-    if package_seen_by(python) != bundled.PACKAGE:
-        raise ValueError(
-            f"GRC's interpreter, {python}, does not import this copy of the package; `skts doctor` says more"
-        )
-    print("Start gnuradio-companion: the blocks are under sKTS, the examples under File > Open Recent.")
+    try:
+        with Transaction() as changes:
+            for old in list(blocks.glob("skts*.yml")):
+                changes.remove(old)
+            if user_site:
+                changes.remove(user_site / f"{_LINK}.pth")
+                changes.remove(user_site / _LINK)
+            if args.remove:
+                report = ["GRC no longer has the blocks."]
+            else:
+                examples = Path(os.path.realpath(os.path.expanduser(args.examples)))
+                report = _install(changes, python, blocks, examples, user_site)
+    except OSError as error:
+        raise OSError(f"{error}. Nothing was changed.") from None
+    print("\n".join(report))
     return 0
 
 
-def _copy_if_new(source: str, target: str) -> None:
-    if not os.path.lexists(target):
-        shutil.copyfile(source, target)
+def _install(
+    changes: Transaction, python: str, blocks: Path, examples: Path, user_site: Path | None
+) -> list[str]:
+    """Returns the lines to print."""
+    for file in bundled.folder("grc").glob("*.yml"):
+        changes.write(blocks / file.name, file.read_bytes())
+    source = bundled.folder("examples")
+    for file in sorted(source.rglob("*")):
+        if file.is_file() and not os.path.lexists(copy := examples / file.relative_to(source)):
+            changes.write(copy, file.read_bytes())
+    report = [f"Blocks:   {blocks}", f"Examples: {examples}"]
+    seen = package_seen_by(python)
+    if user_site and seen != bundled.PACKAGE:
+        report.append(f"Import:   {_link(changes, user_site)}")
+        seen = package_seen_by(python)
+    if seen != bundled.PACKAGE:
+        cause = f"another copy, {seen}, comes first" if seen else "it does not read the user's site-packages"
+        raise OSError(f"GRC's interpreter, {python}, cannot be made to import this package: {cause}")
+    preferences = editor_preferences(python)
+    listed = preferences and _list_as_recent(changes, preferences, sorted(examples.glob("*.grc")))
+    recent = ", the examples under File > Open Recent" if listed else ""
+    return [*report, f"Start gnuradio-companion: the blocks are under sKTS{recent}."]
 
 
-def _link(user_site: Path) -> Path:
+def _link(changes: Transaction, user_site: Path) -> Path:
     """Show the interpreter this package and nothing else of its environment, whose NumPy may differ.
 
     The link has a folder of its own, so that a later `pip install --user` cannot write through it.
     """
-    folder = user_site / "skts-grc"
-    (folder / "gnuradio").mkdir(parents=True)
-    (folder / "gnuradio" / "skts").symlink_to(bundled.PACKAGE, target_is_directory=True)
-    pointer = folder.with_suffix(".pth")
-    pointer.write_text(f"{folder.name}\n")
+    changes.link(user_site / _LINK / "gnuradio" / "skts", bundled.PACKAGE)
+    pointer = user_site / f"{_LINK}.pth"
+    changes.write(pointer, f"{_LINK}\n".encode())
     return pointer
 
 
-def _list_as_recent(flowgraphs: list[Path]) -> None:
-    """GRC 3.10 has no browser for examples. Fill the free places among its recent files instead."""
-    path = Path(os.environ.get("GRC_PREFS_PATH", "~/.gnuradio/grc.conf")).expanduser()
+def _list_as_recent(changes: Transaction, path: Path, flowgraphs: list[Path]) -> bool:
+    """The editor has no browser for examples, so fill the free places among its recent files.
+
+    Returns whether any of them is listed. Preferences that cannot be read are left alone.
+    """
     preferences = configparser.ConfigParser(interpolation=None)
     try:
-        preferences.read(path)
-    except (configparser.Error, UnicodeError):
-        return
+        preferences.read_string(path.read_text() if os.path.exists(path) else "")
+    except (configparser.Error, UnicodeError, OSError):
+        return False
     recent = list(preferences[_RECENT].values()) if _RECENT in preferences else []
-    new = [name for file in flowgraphs if (name := str(file).replace("%", "%%")) not in recent]
-    recent += new[: max(0, _MOST_RECENT - len(recent))]
-    preferences[_RECENT] = {f"{_RECENT}_{place}": name for place, name in enumerate(recent)}
-    text = io.StringIO()
-    preferences.write(text)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        file.write(os.fsencode(text.getvalue()))
+    ours = [str(file).replace("%", "%%") for file in flowgraphs]
+    if new := [name for name in ours if name not in recent][: max(0, _MOST_RECENT - len(recent))]:
+        preferences[_RECENT] = {f"{_RECENT}_{place}": name for place, name in enumerate(recent + new)}
+        text = io.StringIO()
+        preferences.write(text)
+        changes.write(path.resolve(), os.fsencode(text.getvalue()))
+    return not set(ours).isdisjoint(recent + new)

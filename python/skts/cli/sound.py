@@ -11,9 +11,10 @@ import os
 import re
 import sys
 from contextlib import ExitStack
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from ..experiments.extras import require
 
 if TYPE_CHECKING:
     from ..files.samples import Recording
@@ -86,8 +87,8 @@ def _check_outputs(args: argparse.Namespace, recording: "Recording") -> None:
         if path and os.path.realpath(path) in (os.path.realpath(p) for p in taken if isinstance(p, str)):
             raise ValueError(f"{option} would overwrite {path}, which this command also uses")
         taken.append(path)
-    if args.plot and not find_spec("matplotlib"):
-        raise ImportError("--plot needs matplotlib; `skts doctor` says how to install it")
+    if args.plot:
+        require("matplotlib", user="--plot")
 
 
 def _sound(args: argparse.Namespace, recording: "Recording", finder: "Finder") -> dict[str, Any]:
@@ -104,9 +105,8 @@ def _sound(args: argparse.Namespace, recording: "Recording", finder: "Finder") -
     with ExitStack() as stack, naming(args.file):
         plot, save = (path and stack.enter_context(replacing(path)) for path in (args.plot, args.save))
         found = locate(recording, finder)
-        # Shown once the work has taken a while; into a log, only now and then.
-        pace = 1 if sys.stderr.isatty() else 30
-        style: dict[str, Any] = {"unit": "S", "unit_scale": True, "delay": pace, "mininterval": pace / 3}
+        # Shown on a terminal only, once the work has taken a second.
+        style: dict[str, Any] = {"unit": "S", "unit_scale": True, "delay": 1, "disable": None}
         bar = stack.enter_context(tqdm(total=len(recording) - found.start, leave=False, **style))
         stream = snapshots(found, finder, bar.update)
         if (first := next(stream, None)) is None:

@@ -1,1 +1,1 @@
-"""The studies of the paper, the baselines, the comparisons and the benchmarks."""
+"""Studies (the paper's, and the comparisons of links), their baselines, and the benchmarks."""

@@ -4,19 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gnuradio import skts
+from gnuradio import blocks, digital, fft, gr, skts
 from numpy.typing import NDArray
 
 from ..channels.profiles import DelayProfile
 from ..phy import equalise, qam
 from ..phy.pilots import PilotPattern
+from . import flowgraph
 from .baselines.interpolation import ls_linear
 
 SAMP_RATE, FFT_LEN, CP_LEN, CARRIERS, EVERY = 15.36e6, 1024, 256, 600, 3
 SYMBOL_RATE = SAMP_RATE / (FFT_LEN + CP_LEN)
 DELAY_RANGE = (0, 200)
 EARLY = 16
-"""How many samples early the receiver places its FFT window, which delays every path by as much."""
+"""The timing offset: the receiver's FFT window is this many samples early, which delays every path."""
 MODULATION = "16qam"
 
 
@@ -51,8 +52,8 @@ def run(
     phases = np.arange(symbols) % pattern.period
     carriers, pilots = ([rows[phase] for phase in phases] for rows in (pattern.carriers, pattern.values))
     heard = [row[where + FFT_LEN // 2] for row, where in zip(received, carriers, strict=True)]
-    centre = (EARLY + profile.powers @ profile.delays) / FFT_LEN
-    plain = ls_linear(heard, pilots, carriers, np.arange(FFT_LEN) - FFT_LEN // 2, delay=centre)
+    mean_delay = (EARLY + profile.powers @ profile.delays) / FFT_LEN
+    plain = ls_linear(heard, pilots, carriers, np.arange(FFT_LEN) - FFT_LEN // 2, delay=mean_delay)
 
     def score(response: NDArray[Any]) -> Outcome:
         used = pattern.occupied + FFT_LEN // 2
@@ -67,8 +68,6 @@ def run(
 
 def _flowgraph(data: NDArray[Any], pattern: PilotPattern, channel: Any, estimator: Any) -> list[NDArray[Any]]:
     """The received vectors, the true response and the estimated one."""
-    from gnuradio import blocks, digital, fft, gr
-
     top, unitary = gr.top_block(), [FFT_LEN**-0.5] * FFT_LEN
     demodulator = fft.fft_vcc(FFT_LEN, True, unitary, True)
     top.connect(
@@ -85,5 +84,5 @@ def _flowgraph(data: NDArray[Any], pattern: PilotPattern, channel: Any, estimato
     sinks = [blocks.vector_sink_c(FFT_LEN) for _ in range(3)]
     for source, sink in zip([demodulator, (channel, 1), estimator], sinks, strict=True):
         top.connect(source, sink)
-    top.run()
+    flowgraph.run(top)
     return [np.array(sink.data(), np.complex64).reshape(-1, FFT_LEN) for sink in sinks]

@@ -11,17 +11,17 @@ _OVERSAMPLING = 4
 _RANGE_DB = 40
 
 
-def draw(outcomes: dict[str, Outcome], title: str, last_path: float, file: BinaryIO) -> None:
-    """Write a PNG with one panel for each outcome, up to a little beyond `last_path` samples."""
+def draw(outcomes: dict[str, Outcome], title: str, max_delay: float, file: BinaryIO) -> None:
+    """Write a PNG with one panel for each outcome, up to a little beyond `max_delay` samples."""
     from matplotlib.figure import Figure
 
-    shown = min(DELAY_RANGE[1], EARLY + 1.25 * last_path + 16)
+    shown = min(DELAY_RANGE[1], EARLY + 1.25 * max_delay + 16)
     figure = Figure(figsize=(11, 3.9), dpi=100, layout="constrained")
     axes = figure.subplots(1, len(outcomes), sharey=True)
     for panel, (name, outcome) in zip(axes, outcomes.items(), strict=True):
         microseconds = (np.array([0, shown]) - EARLY) / SAMP_RATE * 1e6
         image = panel.imshow(
-            _decibels(outcome.response)[:, : round(shown * _OVERSAMPLING)].T,
+            _pdp_db(outcome.response)[:, : round(shown * _OVERSAMPLING)].T,
             extent=(0, 1e3 * len(outcome.response) / SYMBOL_RATE, *microseconds),
             origin="lower",
             aspect="auto",
@@ -37,8 +37,8 @@ def draw(outcomes: dict[str, Outcome], title: str, last_path: float, file: Binar
     figure.savefig(file, format="png")
 
 
-def _decibels(response: NDArray[Any]) -> NDArray[Any]:
-    """The power over delay of the occupied band, tapered so that side lobes do not hide weak paths."""
+def _pdp_db(response: NDArray[Any]) -> NDArray[Any]:
+    """Each symbol's PDP over the occupied band, tapered so that side lobes do not hide weak paths."""
     band = response[:, (FFT_LEN - CARRIERS) // 2 :][:, : CARRIERS + 1]
     taper = np.kaiser(CARRIERS + 1, 6)
     taps = np.fft.ifft(band * taper / taper.sum(), _OVERSAMPLING * FFT_LEN, norm="forward")

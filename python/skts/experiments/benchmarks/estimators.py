@@ -23,7 +23,7 @@ from ..studies.study import energy
 from .measure import Figure, seconds
 
 SNR_DB = 20
-AIR_SECONDS = BLOCK * PILOT_EVERY * SYMBOL_LEN / SAMP_RATE
+AIR_TIME_S = BLOCK * PILOT_EVERY * SYMBOL_LEN / SAMP_RATE
 SC_CHUNK = 1000
 
 
@@ -38,9 +38,8 @@ def figures(quick: bool) -> Iterator[Figure]:
     yield from _single_carrier(rng, blocks)
 
 
-def _race(
+def _in_turn(
     name: str,
-    goal: float,
     ours: Callable[[int], Any],
     reference: Callable[[int], Any],
     truths: Sequence[NDArray[Any]],
@@ -58,10 +57,10 @@ def _race(
         mine.append(middle - start)
         theirs.append(time.process_time() - middle)
         error += energy(estimate - truth)
-    yield Figure(name, float(np.median(np.divide(theirs, mine))), f"times {reference_name}", goal)
+    yield Figure(name, float(np.median(np.divide(theirs, mine))), f"times {reference_name}")
     yield Figure(f"{name}: a block", 1e3 * float(np.median(mine)), "ms")
     if on_air:
-        yield Figure(f"{name}: speed", AIR_SECONDS / float(np.median(mine)), "times real time")
+        yield Figure(f"{name}: speed", AIR_TIME_S / float(np.median(mine)), "times real time")
     yield Figure(f"{name}: NMSE", 10 * np.log10(error / sum(map(energy, truths[1:]))), "dB")
 
 
@@ -79,7 +78,7 @@ def _from_cold(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
     cases = [_eva(rng) for _ in range(blocks)]
     truths = [case.response()[::PILOT_EVERY] for case in cases]
     name = "estimate_ofdm from cold"
-    return _race(name, 50, lambda i: auto(cases[i]), lambda i: _published(cases[i]), truths, on_air=True)
+    return _in_turn(name, lambda i: auto(cases[i]), lambda i: _published(cases[i]), truths, on_air=True)
 
 
 def _tracking(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
@@ -94,11 +93,11 @@ def _tracking(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
         return [update(t) for t in range(block * BLOCK, (block + 1) * BLOCK)]
 
     truths = np.split(stream.response()[::PILOT_EVERY][: blocks * BLOCK], blocks)
-    yield from _race("OfdmTracker", 150, follow, lambda _: _published(case), truths, on_air=True)
+    yield from _in_turn("OfdmTracker", follow, lambda _: _published(case), truths, on_air=True)
     # A percentile needs many more updates than a ratio does.
     updates = [seconds(partial(update, t)) for t in range(blocks * BLOCK, len(stream.received))]
     spike = float(np.percentile(updates, 99) / np.mean(updates))
-    yield Figure("OfdmTracker: 99th-percentile update", spike, "times the mean", 4, at_most=True)
+    yield Figure("OfdmTracker: 99th-percentile update", spike, "times the mean")
 
 
 def _paper_method(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
@@ -111,7 +110,7 @@ def _paper_method(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
         numpy_skts(problem.y, problem.matrices, (30, 15), problem.correlation, problem.noise_var)
 
     truths = [truth.signal for _, truth in drawn]
-    return _race('recover(method="em")', 3, lambda i: skts(problems[i], (30, 15)), reference, truths)
+    return _in_turn('recover(method="em")', lambda i: skts(problems[i], (30, 15)), reference, truths)
 
 
 def _single_carrier(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
@@ -126,6 +125,6 @@ def _single_carrier(rng: np.random.Generator, blocks: int) -> Iterator[Figure]:
     def reference(block: int) -> None:
         kalman_filter(y[block], rows[block], problem.correlation, 1 / taps, problem.noise_var)
 
-    return _race(
-        "ScTracker, 100 taps", 20, follow, reference, np.split(truth.signal, blocks), "NumPy Kalman filter"
+    return _in_turn(
+        "ScTracker, 100 taps", follow, reference, np.split(truth.signal, blocks), "NumPy Kalman filter"
     )

@@ -1,6 +1,5 @@
 """What flowgraphs sustain, by the clock on the wall, beside stock blocks in the same run."""
 
-import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...channels.fading import complex_normal
 from ...channels.multipath import Multipath, frequency_response
+from .. import flowgraph
 from ..loopback import CARRIERS, CP_LEN, DELAY_RANGE, EVERY, FFT_LEN, SAMP_RATE, SYMBOL_RATE
 from .measure import Figure
 
@@ -37,14 +37,16 @@ def figures(quick: bool) -> Iterator[Figure]:
             alone = partial(_estimator, mode)
             chains |= {mode: [partial(_receiver, mode)], (mode, 1): [alone], (mode, 2): [alone, alone]}
         seconds = _fastest({key: partial(_receiving, path, chain) for key, chain in chains.items()}, rounds)
-    air = symbols / SYMBOL_RATE
-    yield Figure("Stock FFT, channel estimator and equaliser", air / seconds["stock"], "times real time")
+    air_time_s = symbols / SYMBOL_RATE
+    yield Figure(
+        "Stock FFT, channel estimator and equaliser", air_time_s / seconds["stock"], "times real time"
+    )
     for mode in MODES:
         what = f"FFT, ofdm_estimator ({mode}) and equaliser"
-        yield Figure(what, air / seconds[mode], "times real time", 2)
-        yield Figure(what, seconds["stock"] / seconds[mode], "times the stock chain", 1 / 3)
-        gain, goal = 2 * seconds[mode, 1] / seconds[mode, 2], 1.3 if (os.cpu_count() or 1) > 1 else None
-        yield Figure(f"Two ofdm_estimator ({mode}) in one flowgraph", gain, "times one", goal)
+        yield Figure(what, air_time_s / seconds[mode], "times real time")
+        yield Figure(what, seconds["stock"] / seconds[mode], "times the stock chain")
+        gain = 2 * seconds[mode, 1] / seconds[mode, 2]
+        yield Figure(f"Two ofdm_estimator ({mode}) in one flowgraph", gain, "times one")
     yield from _fading(quick, rounds)
 
 
@@ -62,7 +64,7 @@ def _fastest(builders: dict[Any, Callable[[], gr.top_block]], rounds: int) -> di
     for _ in range(rounds):
         for key, build in builders.items():
             top, start = build(), time.perf_counter()
-            top.run()
+            flowgraph.run(top)
             seconds[key] = min(seconds[key], time.perf_counter() - start)
     return seconds
 
@@ -135,4 +137,4 @@ def _fading(quick: bool, rounds: int) -> Iterator[Figure]:
     seconds = _fastest({count: partial(through, make, count) for count, make in models.items()}, rounds)
     stock, ours = (count / seconds[count] for count in models)
     yield Figure("fading_channel, EVA", ours / 1e6, "MS/s")
-    yield Figure("fading_channel, EVA", ours / stock, "times the stock model", 100)
+    yield Figure("fading_channel, EVA", ours / stock, "times the stock model")

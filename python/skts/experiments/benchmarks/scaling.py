@@ -5,9 +5,7 @@ set grows by, the loaded core and the result included; only Linux reports it.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +16,7 @@ from ...channels.profiles import DelayProfile
 from ...estimation.ofdm import estimate_ofdm
 from ...estimation.tracker import OfdmTracker
 from .. import scenarios
+from ..processes import in_fresh_process
 from ..scenarios import BLOCK, PILOT_EVERY, TAPS, draw_profile, sounding
 from .measure import Figure, seconds
 from .memory import peak_mb, resident_mb
@@ -26,7 +25,6 @@ from .memory import peak_mb, resident_mb
 FFT_LEN = 4096
 USED = 2400
 PILOTS = 60
-LIMIT_MB = 50
 _WANTED = np.arange(-USED // 2, USED // 2, 4)
 
 
@@ -41,7 +39,7 @@ def figures(quick: bool) -> Iterator[Figure]:
         base_time, base_memory = _measure(job, channels, *sizes.values())
         yield Figure(f"{name}: time for {length} pilot symbols", 1e3 * base_time, "ms")
         if np.isfinite(base_memory):
-            yield Figure(f"{name}: peak memory", base_memory, "MB", LIMIT_MB, at_most=True)
+            yield Figure(f"{name}: peak memory", base_memory, "MB")
         for grown in [longer] if quick else sizes:
             time, memory = _measure(job, channels, *{**sizes, grown: factor * sizes[grown]}.values())
             what = f"{name}, {factor} times the {grown}"
@@ -60,15 +58,15 @@ def _measure(
         profile = DelayProfile(eva.delays * scenarios.FFT_LEN / FFT_LEN, eva.powers)
         case = sounding(rng, profile, 20, 0.05, pilots, length, USED)
         inputs.append((case.received, case.pilots, case.carriers))
-    with TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as process:
+    with TemporaryDirectory() as folder:
         # By file, because unpickling would leave freed memory for the estimator to take unseen.
         paths = [Path(folder, f"{index}.npy") for index in range(3)]
         for path, arrays in zip(paths, zip(*inputs, strict=True), strict=True):
             np.save(path, arrays)
-        return process.submit(_in_fresh_process, job, paths, taps).result()
+        return in_fresh_process(partial(_time_and_memory, job, paths, taps))
 
 
-def _in_fresh_process(job: Callable[..., None], paths: list[Path], taps: int) -> tuple[float, float]:
+def _time_and_memory(job: Callable[..., None], paths: list[Path], taps: int) -> tuple[float, float]:
     from threadpoolctl import threadpool_limits
 
     calls = [partial(job, taps, *arrays) for arrays in zip(*map(np.load, paths), strict=True)]

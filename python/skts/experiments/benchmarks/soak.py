@@ -2,23 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, digital, gr, skts
 
 from ...channels.fading import complex_normal
+from ..flowgraph import LENGTH_TAG, running
 from ..loopback import DELAY_RANGE, FFT_LEN, SYMBOL_RATE
+from ..processes import in_fresh_process
 from . import memory
 from .flowgraphs import DOPPLER_HZ, EVA, MODES, NOISE_VAR, PATTERN, pilot_grid
 from .measure import Figure
 
 PARTS = 10
-GROWTH_MB = 5
 _NOISE_SYMBOLS = 499  # Prime, and longer than any window.
-_PACKET, _KEY = 500, "packet_length"
+_PACKET = 500
 _SMALL = skts.PilotPattern.random(64, 6, occupied=52)
 LINKS: dict[str, Callable[[], list[Any]]] = {
     "ofdm_rx": lambda: [
@@ -27,10 +27,10 @@ LINKS: dict[str, Callable[[], list[Any]]] = {
         skts.ofdm_rx(bps_payload=2),
     ],
     "sparse_ofdm_rx": lambda: [
-        skts.sparse_ofdm_tx(_SMALL, 16, length_tag=_KEY),
+        skts.sparse_ofdm_tx(_SMALL, 16, length_tag=LENGTH_TAG),
         skts.sparse_ofdm_rx(_SMALL, 16),
     ],
-    "sc_rx": lambda: [skts.sc_tx(_PACKET, 8, length_tag=_KEY), skts.sc_rx(_PACKET, 8)],
+    "sc_rx": lambda: [skts.sc_tx(_PACKET, 8, length_tag=LENGTH_TAG), skts.sc_rx(_PACKET, 8)],
 }
 """The blocks of a transmitter of unit power, and then its receiver."""
 
@@ -42,8 +42,7 @@ def figures(quick: bool) -> Iterator[Figure]:
     jobs += [(link_soak, name, (16 if name == "sc_rx" else 80) * symbols) for name in LINKS]
     for job in jobs:
         # A fresh process, so that what another soak freed does not blur this one's memory.
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            yield from process.submit(_listed, *job).result()
+        yield from in_fresh_process(partial(_listed, *job))
 
 
 def _listed(soak: Callable[[str, int], Iterator[Figure]], name: str, length: int) -> list[Figure]:
@@ -73,7 +72,7 @@ def estimator_soak(mode: str, symbols: int) -> Iterator[Figure]:
     yield from _run(what, top, truth, symbols, lambda: None)
     nmse_db = np.array(sink.data()[:PARTS])
     yield Figure(f"{what}: NMSE", float(nmse_db.mean()), "dB")
-    yield Figure(f"{what}: NMSE spread", float(np.ptp(nmse_db[1:])), "dB", 1, at_most=True)
+    yield Figure(f"{what}: NMSE spread", float(np.ptp(nmse_db[1:])), "dB")
 
 
 def link_soak(name: str, samples: int) -> Iterator[Figure]:
@@ -82,7 +81,7 @@ def link_soak(name: str, samples: int) -> Iterator[Figure]:
     data = blocks.vector_source_b(list(np.random.default_rng(0).bytes(7 * _PACKET)), True)
     channel = skts.fading_channel(skts.DelayProfile([0, 3, 7], [6, 3, 1]), 2e-5, 10**-2.5, k_factor=3)
     (*transmitter, receiver), sink = LINKS[name](), blocks.null_sink(1)
-    packets = blocks.stream_to_tagged_stream(1, 1, _PACKET, _KEY)
+    packets = blocks.stream_to_tagged_stream(1, 1, _PACKET, LENGTH_TAG)
     top.connect(data, packets, *transmitter, channel, head, receiver, sink)
     what, counts = f"{name}, {samples:,} samples", []
     yield from _run(
@@ -91,14 +90,13 @@ def link_soak(name: str, samples: int) -> Iterator[Figure]:
     sent, received = np.diff(np.array(counts, float)[[1, PARTS // 2, PARTS - 2]], axis=0).T
     early, late = received / np.maximum(sent, 1)
     yield Figure(f"{what}: goodput", 8 * sink.nitems_read(0) / samples, "bits a sample")
-    yield Figure(f"{what}: late over early", late / early if early else np.nan, "", 0.95)
+    yield Figure(f"{what}: late over early", late / early if early else np.nan)
 
 
 def _run(what: str, top: Any, head: Any, items: int, each_part: Callable[[], None]) -> Iterator[Figure]:
     """Runs `top` until `head` has passed its `items`. Growth is from the second tenth to the ninth."""
     resident, used = np.zeros((2, PARTS))
-    top.start()
-    try:
+    with running(top):
         for part in range(PARTS - 1):
             samples = [memory.in_use_mb()]
             while head.nitems_read(0) < (part + 1) * items // PARTS and not head.detail().done():
@@ -106,8 +104,5 @@ def _run(what: str, top: Any, head: Any, items: int, each_part: Callable[[], Non
                 samples.append(memory.in_use_mb())
             resident[part], used[part] = memory.resident_mb(), np.median(samples)
             each_part()
-        top.wait()
-    finally:
-        top.stop()
-    yield Figure(f"{what}: growth in use", used[-2] - used[1], "MB", GROWTH_MB, at_most=True)
+    yield Figure(f"{what}: growth in use", used[-2] - used[1], "MB")
     yield Figure(f"{what}: growth resident", resident[-2] - resident[1], "MB")

@@ -1,4 +1,4 @@
-"""The studies that `skts reproduce` runs. This module stays free of heavy imports: the command lists them."""
+"""The studies of `skts reproduce` and `skts compare`. No heavy imports here: the commands list them."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -18,8 +18,14 @@ NAMES = {
     "mri": "mri",
     "accuracy": "accuracy",
 }
+LINKS = {
+    "ofdm-speed": "links.ofdm_speed",
+    "single-carrier": "links.single_carrier",
+    "sparse-ofdm": "links.sparse_ofdm",
+    "stock-ofdm": "links.stock_ofdm",
+}
 
 
-def load(name: str) -> "Study":
+def load(name: str, among: dict[str, str] = NAMES) -> "Study":
     """The study called `name`."""
-    return getattr(import_module(f".{NAMES[name]}", __name__), name.upper().replace("-", "_"))
+    return getattr(import_module(f".{among[name]}", __name__), name.upper().replace("-", "_"))

@@ -15,6 +15,7 @@ from .study import EXCESS, NMSE, Case, Options, Score, Study, energy, nmse
 
 CHANNELS = (*STANDARD, "8 paths", "clusters", "100 paths")
 DOPPLER = 0.05
+"""In cycles per pilot symbol."""
 PILOTS = 60
 
 
@@ -26,7 +27,7 @@ def _trial(rng: np.random.Generator, options: Options, channel: str, snr_db: flo
     case = stream.last(length)
     # Interpolation gets what suits it best: as many pilots, but evenly spaced, and the true mean delay.
     comb = sounding(rng, profile, snr_db, DOPPLER, PILOTS, length, gains=case.gains, comb=True)
-    centre = profile.delays @ profile.powers / FFT_LEN
+    mean_delay = profile.delays @ profile.powers / FFT_LEN
 
     def conventional(delay_range: tuple[float, float]) -> NDArray[Any]:
         kernel, observed = jakes_kernel(case.times, case.doppler), case.received / case.pilots
@@ -38,7 +39,7 @@ def _trial(rng: np.random.Generator, options: Options, channel: str, snr_db: flo
         "wiener": lambda: conventional((0, TAPS)),
         "wiener-span": lambda: conventional((profile.delays[0], profile.delays[-1])),
         "interpolation": lambda: ls_linear(
-            comb.received, comb.pilots, comb.carriers, case.used, delay=centre
+            comb.received, comb.pilots, comb.carriers, case.used, delay=mean_delay
         ),
         "bound": lambda: best,
     }
@@ -56,7 +57,6 @@ def _trial(rng: np.random.Generator, options: Options, channel: str, snr_db: flo
 
 ACCURACY = Study(
     f"The default method, told nothing: {PILOTS} pilots among 600 carriers, Doppler {DOPPLER}",
-    "SNR (dB)",
     lambda options: (
         Case(channel, {"channel": channel, "snr_db": snr})
         for channel in (["EVA"] if options.quick else CHANNELS)
@@ -64,5 +64,6 @@ ACCURACY = Study(
     ),
     _trial,
     trials=12,
+    axis="SNR (dB)",
     drawn=[NMSE],
 )

@@ -22,13 +22,17 @@ class Payload:
         blocks = 2 * np.count_nonzero(free) // CODED_BITS
         self.bits = rng.integers(2, size=(blocks, CODED_BITS // 2 - convolutional.TAIL))
         coded = np.concatenate([convolutional.interleave(convolutional.encode(row)) for row in self.bits])
-        self._cells = np.flatnonzero(free)[: len(coded) // 2]
-        self._received = noisy(rng, response.flat[self._cells] * qam.modulate(coded, "qpsk"), case.noise_var)
+        self._data_positions = np.flatnonzero(free)[: len(coded) // 2]
+        self._received = noisy(
+            rng, response.flat[self._data_positions] * qam.modulate(coded, "qpsk"), case.noise_var
+        )
         self._noise_var = case.noise_var
 
     def errors(self, response: NDArray[Any]) -> int:
         """The wrong bits after an MMSE equaliser that trusts `response`, and soft Viterbi decoding."""
-        symbols, sinr = equalise.unbiased(self._received, response.flat[self._cells], self._noise_var)
+        symbols, sinr = equalise.unbiased(
+            self._received, response.flat[self._data_positions], self._noise_var
+        )
         llrs = qam.demap(symbols, sinr, "qpsk").reshape(-1, CODED_BITS)
         decoded = [convolutional.decode(convolutional.deinterleave(row)) for row in llrs]
         return np.count_nonzero(decoded != self.bits)

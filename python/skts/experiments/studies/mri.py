@@ -94,9 +94,9 @@ def _methods(problem: Problem, variances: NDArray[Any]) -> Estimators:
 
 MRI = Study(
     f"Dynamic MRI from {SAMPLES / SIDE**2:.0%} of the Fourier samples, {SNR_DB} dB",
-    "frame",
     _cases,
     _trial,
     trials=4,
+    axis="frame",
     needs=["pywt", "spgl1"],
 )

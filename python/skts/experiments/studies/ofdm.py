@@ -96,27 +96,27 @@ def _cases(settings: list[Setting], snrs_db: tuple[int, ...]) -> Callable[[Optio
 
 OFDM = Study(
     "OFDM through an exactly sparse channel",
-    "SNR (dB)",
     _cases([SPARSE], (0, 2, 4, 6, 8, 10, 15, 20, 30)),
     _link,
     trials=16,
+    axis="SNR (dB)",
     needs=["gnuradio.fec"],
 )
 LTE = Study(
     "OFDM through 3GPP channels",
-    "SNR (dB)",
     _cases(STANDARD, (2, 5, 8, 11, 14)),
     _link,
     trials=10,
+    axis="SNR (dB)",
     drawn=[BER],
     needs=["gnuradio.fec"],
 )
 REAL_TIME = Study(
     f"Tracking 8 taps that move every {BLOCK} pilot symbols",
-    "SNR (dB)",
     lambda options: (
         Case(f"from {WARM_UP} symbols after a move", {"snr_db": snr}) for snr in options.pick(range(0, 31, 5))
     ),
     _changing,
     trials=16,
+    axis="SNR (dB)",
 )

@@ -1,9 +1,10 @@
-"""A study's results as a CSV file and as pictures."""
+"""A study's results as a CSV file and pictures, or as tables of text."""
 
 import csv
 import io
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -50,29 +51,48 @@ def prepare(folder: Path) -> None:
 
 
 def write(stem: Path, study: Study, outcomes: Sequence[Outcome], seed: int) -> list[Path]:
-    """Write STEM.csv, STEM.png and, if there are images, STEM-images.png. Returns their paths."""
+    """Write STEM.csv, STEM.png and, if there are images, STEM-images.png, or none. Returns their paths."""
     points = summarise(outcomes)
     if not any(point.metric in study.drawn for point in points):
         return []
-    paths = [Path(f"{stem}{ending}") for ending in (".csv", ".png", "-images.png")]
-    _write_table(paths[0], points, study.axis, seed)
-    _save(paths[1], _curves(study, points))
-    pictures = [(panel, report) for panel, report in outcomes if isinstance(report, Pictures)]
-    if not pictures:
-        return paths[:2]
-    _save(paths[2], _gallery(pictures))
-    return paths
+    contents = {".csv": _csv(points, study.axis, seed), ".png": _png(_curves(study, points))}
+    if pictures := [(panel, report) for panel, report in outcomes if isinstance(report, Pictures)]:
+        contents["-images.png"] = _png(_gallery(pictures))
+    with ExitStack() as stack:
+        for ending, content in contents.items():
+            stack.enter_context(replacing(f"{stem}{ending}")).write(content)
+    return [Path(f"{stem}{ending}") for ending in contents]
 
 
-def _write_table(path: Path, points: Sequence[Point], axis: str, seed: int) -> None:
+def tables(points: Sequence[Point]) -> Iterator[list[list[str]]]:
+    """For each metric a row of titles, then a row for each panel and x, with a column for each method."""
+    for metric in dict.fromkeys(point.metric for point in points):
+        rows: dict[str, dict[str, str]] = {}
+        for point in points:
+            if point.metric == metric:
+                label = ", ".join(filter(None, (point.panel, str(point.x))))
+                rows.setdefault(label, {})[point.method] = _cell(point)
+        methods = list(dict.fromkeys(method for cells in rows.values() for method in cells))
+        body = [[label, *(cells.get(method, "") for method in methods)] for label, cells in rows.items()]
+        yield [[metric, *methods], *body]
+
+
+def _cell(point: Point) -> str:
+    if np.isnan(point.value):
+        return ""
+    return f"{point.value:.3g}" + (
+        f" ({point.low:.3g} to {point.high:.3g})" if point.low < point.high else ""
+    )
+
+
+def _csv(points: Sequence[Point], axis: str, seed: int) -> bytes:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow([*Point._fields, "axis", "seed", "version"])
     for point in points:
         cells = [("" if np.isnan(c) else f"{c:.5g}") if isinstance(c, float) else c for c in point]
         table.writerow([*cells, axis, seed, CSV_VERSION])
-    with replacing(path) as file:
-        file.write(text.getvalue().encode())
+    return text.getvalue().encode()
 
 
 def _curves(study: Study, points: Sequence[Point]) -> Any:
@@ -135,6 +155,7 @@ def _gallery(pictures: Sequence[tuple[str, Pictures]]) -> Any:
     return figure
 
 
-def _save(path: Path, figure: Any) -> None:
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=100)
+def _png(figure: Any) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=100)
+    return file.getvalue()

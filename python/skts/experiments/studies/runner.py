@@ -1,17 +1,18 @@
-"""Runs a study's trials through joblib, and reduces them to points with confidence intervals."""
+"""Runs a study's trials, and reduces them to points with confidence intervals."""
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 from tqdm import tqdm
 
-from ..extras import require
-from .study import EXCESS, NMSE, Case, Options, Pictures, Score, Study
+from ..processes import CallAll
+from .study import EXCESS, LOSS, NMSE, Case, Options, Pictures, Score, Study
 
 CONFIDENCE = 0.95
 Outcome = tuple[str, Score | Pictures]
@@ -24,49 +25,47 @@ class Point(NamedTuple):
     panel: str
     metric: str
     method: str
-    x: float
+    x: float | str
     value: float
     low: float
     high: float
     trials: int
 
 
-@contextmanager
-def workers(jobs: int, scheduler: str | None = None) -> Iterator[None]:
-    """Inside, trials run in `jobs` processes (-1: one a core), or on the Dask cluster at `scheduler`."""
-    require("joblib", "threadpoolctl")
-    from joblib import parallel_config
-
-    if scheduler is None:
-        with parallel_config(n_jobs=jobs):
-            yield
-        return
-    require("distributed")
-    from distributed import Client
-
-    with Client(scheduler), parallel_config("dask", n_jobs=-1):
-        yield
-
-
 def run(
-    study: Study, cases: Iterable[Case], options: Options, trials: int, seed: int, label: str = ""
+    study: Study,
+    cases: Iterable[Case],
+    options: Options,
+    trials: int,
+    seed: int,
+    call_all: CallAll,
+    label: str = "",
 ) -> list[Outcome]:
-    """All outcomes, in an order and with values that do not depend on the workers. Shows progress."""
-    from joblib import Parallel, delayed
+    """All outcomes, in an order and with values that do not depend on the workers.
 
-    tasks = [delayed(_trial)(study, options, case, seed, index) for case in cases for index in range(trials)]
-    results = Parallel(return_as="generator", batch_size=1)(tasks)
-    return [outcome for result in tqdm(results, label, len(tasks), unit="trial") for outcome in result]
+    Shows progress, if the standard error is a terminal.
+    """
+    tasks = [partial(_trial, study, options, case, seed, index) for case in cases for index in range(trials)]
+    with closing(call_all(tasks)) as results:
+        progress = tqdm(results, label, len(tasks), leave=False, unit="trial", disable=None)
+        return [outcome for result in progress for outcome in result]
 
 
 def _trial(study: Study, options: Options, case: Case, seed: int, index: int) -> list[Outcome]:
-    from threadpoolctl import threadpool_limits
-
     # The cases of one panel share their draws, so that a curve's shape is not buried in their scatter.
     rng = np.random.default_rng([seed, index, zlib.crc32(case.panel.encode())])
-    with threadpool_limits(1):
+    with _one_blas_thread():
         reports = list(study.trial(rng, options, **case.arguments))
     return [(case.panel, report) for report in reports if index == 0 or isinstance(report, Score)]
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """`skts compare` runs without the optional packages."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ImportError:
+        return nullcontext()
+    return threadpool_limits(1)
 
 
 def summarise(outcomes: Iterable[Outcome]) -> list[Point]:
@@ -80,6 +79,8 @@ def summarise(outcomes: Iterable[Outcome]) -> list[Point]:
         figures = np.array(ratio_interval(shares))
         if metric in (NMSE, EXCESS):
             figures = 10 * np.log10(figures)
+        elif metric == LOSS:
+            figures = figures.clip(max=100)
         value, low, high = map(float, figures)
         points.append(Point(panel, metric, method, x, value, low, high, len(shares)))
     return points
@@ -92,9 +93,9 @@ def ratio_interval(shares: list[tuple[float, float]]) -> tuple[float, float, flo
     in bursts and are not independent within one.
     """
     amounts, totals = np.transpose(shares)
-    ratio, count = amounts.sum() / totals.sum(), len(shares)
-    if count < 2 or ratio == 0:
+    ratio, count = amounts.sum() / totals.sum() if totals.any() else np.nan, len(shares)
+    if count < 2 or not 0 < ratio < np.inf:
         return ratio, np.nan, np.nan
     spread = np.std(amounts / amounts.mean() - totals / totals.mean(), ddof=1) / count**0.5
-    factor = np.exp(student.ppf((1 + CONFIDENCE) / 2, count - 1) * spread)
+    factor = np.exp(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * spread)
     return ratio, ratio / factor, ratio * factor

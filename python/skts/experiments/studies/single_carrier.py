@@ -43,7 +43,6 @@ def _trial(rng: np.random.Generator, options: Options, snr_db: float, length: in
 
 SINGLE_CARRIER = Study(
     "Single carrier, 6 paths among 100 taps",
-    "received training symbols",
     lambda options: (
         Case(f"SNR {snr} dB", {"snr_db": snr, "length": length})
         for snr in options.pick((10, 20))
@@ -51,4 +50,5 @@ SINGLE_CARRIER = Study(
     ),
     _trial,
     trials=100,
+    axis="received training symbols",
 )

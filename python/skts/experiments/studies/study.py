@@ -12,6 +12,7 @@ NMSE = "NMSE (dB)"
 EXCESS = "error over the bound (dB)"
 BER = "coded BER"
 SECONDS = "CPU time (s)"
+LOSS = "Packets lost (%)"
 
 METHODS = {
     "auto": '"auto"',
@@ -64,7 +65,8 @@ class Score:
 
     metric: str
     method: str
-    x: float
+    x: float | str
+    """Its place on the axis of a plot, or the label of its row in a table."""
     amount: float
     total: float = 1.0
 
@@ -79,7 +81,7 @@ class Pictures:
 
 @dataclass(frozen=True)
 class Case:
-    """The keyword arguments of a trial, and the panel of the plot that it belongs in."""
+    """The keyword arguments of a trial, and its panel: a part of the plot, or a group of rows."""
 
     panel: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -90,14 +92,20 @@ class Study:
     """`trial(rng, options, **case.arguments)` is run `trials` times for each of `cases(options)`."""
 
     title: str
-    axis: str
     cases: Callable[[Options], Iterable[Case]]
     trial: Callable[..., Iterable[Score | Pictures]]
     trials: int
+    axis: str = ""
+    """What x is, if the study is plotted."""
     drawn: Sequence[str] = (NMSE, BER, SECONDS)
     """The metrics that its plot shows. The CSV file has all."""
     needs: Sequence[str] = ()
     """The optional modules that it imports."""
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    """For the parts of a trial that take a seed instead of a generator."""
+    return int(rng.integers(1 << 31))
 
 
 def energy(values: NDArray[Any]) -> float:

@@ -68,7 +68,6 @@ def _timed(estimate: Callable[[], NDArray[Any]]) -> tuple[NDArray[Any], float]:
 
 SYNTHETIC = Study(
     "Synthetic data, 40 observations a snapshot",
-    "SNR (dB)",
     lambda options: (
         Case(f"correlation {alpha:g}", {"snr_db": snr, "correlation": alpha, "rows": 40, "fixed": False})
         for alpha in (0.8, 0.0)
@@ -76,10 +75,10 @@ SYNTHETIC = Study(
     ),
     _against_snr,
     trials=10,
+    axis="SNR (dB)",
 )
 FIXED_MATRIX = Study(
     "Synthetic data through one fixed matrix, correlation 0.8",
-    "SNR (dB)",
     lambda options: (
         Case(f"{rows} observations", {"snr_db": snr, "correlation": 0.8, "rows": rows, "fixed": True})
         for rows in (45, 65)
@@ -87,11 +86,12 @@ FIXED_MATRIX = Study(
     ),
     _against_snr,
     trials=10,
+    axis="SNR (dB)",
 )
 ITERATIONS = Study(
     "Convergence on synthetic data",
-    "iterations",
     lambda options: [Case("45 observations, correlation 0.8, 20 dB")],
     _against_iteration,
     trials=10,
+    axis="iterations",
 )

@@ -1,9 +1,10 @@
 """The sparse-pilot link on ETU, beside the true channel and beside a comb with interpolation.
 
-15.36 MS/s, 600 of 1024 carriers, prefix 256, 200 Hz of Doppler; back-to-back frames of a preamble and 30
-symbols, each filled by one packet. "Sparse" has 54 random pilots on every third symbol (3%). "Comb" has a
-pilot on every sixth carrier of every symbol (17%), joined by straight lines. All receivers synchronise
-themselves, and SNR is that of an occupied carrier. Goodput is that of the best modulation.
+15.36 MS/s, 600 of 1024 carriers, prefix 256, 200 Hz of Doppler. A trial sends 60 back-to-back frames of a
+preamble and 30 symbols, each filled by one packet. "Sparse" has 54 random pilots on every third symbol (3%).
+"Comb" has a pilot on every sixth carrier of every symbol (17%), joined by straight lines. All receivers
+synchronise themselves. SNR is that of an occupied carrier; "inf" means that 40 dB was not enough in a trial.
+Goodput is that of the best modulation.
 """
 
 import math
@@ -14,22 +15,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...channels import delay_line
-from ...channels.fading import complex_normal
-from ...channels.filtering import FadingFilter, Observer
-from ...channels.profiles import DelayProfile
-from ...phy import qam
-from ...phy.ofdm.receiver import Burst, Receiver
-from ...phy.ofdm.sparse_frame import Channel, SparseFormat
-from ...phy.pilots import PilotPattern
-from ..baselines.interpolation import ls_linear
+from ....channels import delay_line
+from ....channels.fading import complex_normal
+from ....channels.filtering import FadingFilter, Observer
+from ....channels.profiles import DelayProfile
+from ....phy import qam
+from ....phy.ofdm.receiver import Burst, Receiver
+from ....phy.ofdm.sparse_frame import Channel, SparseFormat
+from ....phy.pilots import PilotPattern
+from ...baselines.interpolation import ls_linear
+from ..study import Case, Options, Score, Study, draw_seed
 
-RATE, FFT_LEN, CP_LEN, OCCUPIED, SYMBOLS, DOPPLER = 15.36e6, 1024, 256, 600, 31, 200
+SAMP_RATE, FFT_LEN, CP_LEN, OCCUPIED, SYMBOLS, DOPPLER_HZ = 15.36e6, 1024, 256, 600, 31, 200
 SPARSE = PilotPattern.random(FFT_LEN, 54, every=3, occupied=OCCUPIED)
 COMB = PilotPattern.comb(FFT_LEN, 6, occupied=OCCUPIED)
 _STEP = FFT_LEN + CP_LEN
-_FIRST_GUESS = {"qpsk": 8, "16qam": 15, "64qam": 20}
-_SNR_LIMITS = -5, 40
+_FIRST_GUESS_DB = {"qpsk": 8, "16qam": 15, "64qam": 20}
+_SNR_LIMITS_DB = -5, 40
 _CHUNK = 1 << 17
 
 
@@ -44,7 +46,7 @@ class TrueChannel(SparseFormat):
         first, late = divmod(burst.start - CP_LEN + _STEP // 2, _STEP)
         times = np.arange(len(burst.grid))
         truth = self._truth.take(first + times, 0, mode="clip")[:, self.carriers + FFT_LEN // 2]
-        # The receiver's own window and frequency correction are part of the channel that it sees.
+        # The receiver's own timing offset and CFO correction are part of the channel that it sees.
         turns = self.carriers * (late - _STEP // 2) - burst.cfo_bins * (times[:, None] * _STEP + FFT_LEN / 2)
         return Channel(truth * np.exp(2j * np.pi * turns / FFT_LEN) * math.sqrt(FFT_LEN / OCCUPIED), 1.0)
 
@@ -53,9 +55,9 @@ class PilotsOnly(SparseFormat):
     """Uses the preamble to synchronise and to read the header, but only the pilots for the payload."""
 
     def known(self, count: int) -> NDArray[np.complex128]:
-        cells = super().known(count)
-        cells[0] *= count <= self.opening
-        return cells
+        grid = super().known(count)
+        grid[0] *= count <= self.opening
+        return grid
 
 
 class Interpolating(SparseFormat):
@@ -64,10 +66,10 @@ class Interpolating(SparseFormat):
     def channel(self, burst: Burst) -> Channel:
         received, known = burst.grid[:, self.carriers + FFT_LEN // 2], self.known(len(burst.grid))
         opening = (received[0] * known[0].conj())[known[0] != 0]
-        delay = np.angle(np.vdot(opening[1:], opening[:-1])) / (4 * np.pi)
+        mean_delay = np.angle(np.vdot(opening[1:], opening[:-1])) / (4 * np.pi)
         grids = received, known, np.broadcast_to(self.carriers, known.shape)
         values, sent, where = ([row[at] for row, at in zip(grid, known != 0, strict=True)] for grid in grids)
-        return Channel(ls_linear(values, sent, where, self.carriers, delay=delay), 1.0)
+        return Channel(ls_linear(values, sent, where, self.carriers, delay=mean_delay), 1.0)
 
 
 class Trial:
@@ -77,14 +79,14 @@ class Trial:
         rng, writer = np.random.default_rng(seed), SparseFormat(pattern, CP_LEN)
         length = next(n for n in range(8000, 0, -1) if writer.symbols(n, modulation) <= SYMBOLS)
         self.packets = [rng.bytes(length) for _ in range(count)]
-        self.rate = 8 * length * RATE / (SYMBOLS * _STEP) / 1e6
+        self.mbit_per_s = 8 * length * SAMP_RATE / (SYMBOLS * _STEP) / 1e6
         """The goodput without loss, in Mbit/s."""
         sent = np.concatenate(
             [*(writer.write(packet, modulation) for packet in self.packets), np.zeros(_STEP, np.complex64)]
         )
         observer = Observer(_STEP, FFT_LEN, partial(delay_line.shifted_spectra, fft_len=FFT_LEN))
         channel = FadingFilter(
-            DelayProfile.standard("ETU", RATE), DOPPLER / RATE, seed=seed, observer=observer
+            DelayProfile.standard("ETU", SAMP_RATE), DOPPLER_HZ / SAMP_RATE, seed=seed, observer=observer
         )
         self._faded, truths = channel.push(sent)
         self.truth = np.concatenate(truths)
@@ -105,23 +107,23 @@ class Trial:
 def threshold(loss: Callable[[int], float], snr_db: int) -> float:
     """The SNR at which `loss` falls to 10%, between whole decibels found from `snr_db`; inf if never."""
     loss = cache(loss)
-    while loss(snr_db) <= 0.1 and snr_db > _SNR_LIMITS[0]:
+    while loss(snr_db) <= 0.1 and snr_db > _SNR_LIMITS_DB[0]:
         snr_db -= 1
     while loss(snr_db + 1) > 0.1:
         snr_db += 1
-        if snr_db >= _SNR_LIMITS[1]:
+        if snr_db >= _SNR_LIMITS_DB[1]:
             return math.inf
     return snr_db + (loss(snr_db) - 0.1) / (loss(snr_db) - loss(snr_db + 1))
 
 
-def rows(quick: bool, seed: int) -> Iterator[dict[str, Any]]:
-    count, levels = (5, [30]) if quick else (300, [10, 15, 20, 25])
+def _trial(rng: np.random.Generator, options: Options) -> Iterator[Score]:
+    count, levels = (5, [30]) if options.quick else (60, [10, 15, 20, 25])
+    seed = draw_seed(rng)
     sparse, interpolating = SparseFormat(SPARSE, CP_LEN), Interpolating(COMB, CP_LEN)
     rates = np.zeros((len(levels), 2))
-    for modulation in ["16qam"] if quick else reversed(qam.BITS):
+    for modulation in ["16qam"] if options.quick else reversed(qam.BITS):
         ours, comb = (Trial(pattern, modulation, count, seed) for pattern in (SPARSE, COMB))
-        row: dict[str, Any] = {"SNR for 10% loss, dB": modulation}
-        guess = _FIRST_GUESS[modulation]
+        guess = _FIRST_GUESS_DB[modulation]
         for title, trial, reader in (
             ("True channel", ours, TrueChannel(ours.truth)),
             ("Sparse", ours, sparse),
@@ -129,12 +131,15 @@ def rows(quick: bool, seed: int) -> Iterator[dict[str, Any]]:
             ("Comb", comb, interpolating),
         ):
             found = threshold(partial(trial.loss, reader), guess)
-            row[title] = f"{found:.1f}" if found < math.inf else f"over {_SNR_LIMITS[1]}"
+            yield Score("SNR for 10% loss (dB)", title, modulation, found)
             guess = math.floor(min(found, guess + 3))
-        yield row
         for best, level in zip(rates, levels, strict=True):
             for column, (trial, reader) in enumerate([(ours, sparse), (comb, interpolating)]):
-                if trial.rate > best[column]:
-                    best[column] = max(best[column], trial.rate * (1 - trial.loss(reader, level)))
-    for level, (ours_rate, comb_rate) in zip(levels, rates, strict=True):
-        yield {"SNR, dB": level, "Sparse, Mbit/s": f"{ours_rate:.1f}", "Comb, Mbit/s": f"{comb_rate:.1f}"}
+                if trial.mbit_per_s > best[column]:
+                    best[column] = max(best[column], trial.mbit_per_s * (1 - trial.loss(reader, level)))
+    for level, best in zip(levels, rates, strict=True):
+        for title, mbit_per_s in zip(("Sparse", "Comb"), best, strict=True):
+            yield Score("Goodput (Mbit/s)", title, f"{level} dB", mbit_per_s)
+
+
+SPARSE_OFDM = Study(__doc__, lambda options: [Case("")], _trial, trials=5)

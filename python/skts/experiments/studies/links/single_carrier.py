@@ -1,10 +1,10 @@
 """The single-carrier link on an underwater-like channel, beside the stock adaptive equalisers.
 
 Six Rayleigh paths at 0, 7.3, 19.6, 41.2, 68.9 and 95.4 symbols, of 0, -1, -3, -4, -7 and -10 dB. Bursts of
-300 training and 2062 QPSK symbols carry 250 bytes. SNR is Es/N0 and Doppler is in cycles a symbol. Each cell
-is the bit error rate before decoding, and the share of packets lost. sKTS synchronises itself. The stock
-equalisers get the timing, a matched filter, and for each row the best of 9 NLMS settings, picked on the
-answers. "Told all" trains them on every symbol sent, which no receiver can.
+300 training and 2062 QPSK symbols carry 250 bytes; a trial scores ten, after two in which the equalisers
+settle. SNR is Es/N0 and Doppler is in cycles a symbol. sKTS synchronises itself. The stock equalisers get the
+timing, a matched filter, and in each trial the best of 9 NLMS settings, picked on the answers. "Told all"
+trains them on every symbol sent, which no receiver can.
 """
 
 from collections.abc import Iterator
@@ -16,13 +16,15 @@ import pmt
 from gnuradio import blocks, digital, gr
 from numpy.typing import NDArray
 
-from ...blocks.sc_rx import sc_rx
-from ...channels.filtering import FadingFilter
-from ...channels.profiles import DelayProfile
-from ...phy.sc.frame import SPS, BurstFormat
+from ....blocks.sc_rx import sc_rx
+from ....channels.filtering import FadingFilter
+from ....channels.profiles import DelayProfile
+from ....phy.sc.frame import SPS, BurstFormat
+from ... import flowgraph
+from ..study import LOSS, Case, Options, Score, Study, draw_seed
 
 PACKET_LEN, SPAN = 250, 100
-PROFILE = DelayProfile(
+PDP = DelayProfile(
     SPS * np.array([0, 7.3, 19.6, 41.2, 68.9, 95.4]), 10 ** (np.array([0, -1, -3, -4, -7, -10]) / 10)
 )
 _FORWARD_TAPS = 32, 128, 400
@@ -30,9 +32,10 @@ _STEPS = 0.1, 0.3, 0.6
 
 
 class Trial:
-    """`count` bursts through one channel."""
+    """`count` bursts through one channel. The first `warm_up` are not scored."""
 
-    def __init__(self, count: int, snr_db: float, doppler: float, seed: int) -> None:
+    def __init__(self, count: int, snr_db: float, doppler: float, seed: int, warm_up: int = 0) -> None:
+        self._scored = slice(warm_up, None)
         self.burst, rng = BurstFormat(PACKET_LEN, SPAN, "qpsk"), np.random.default_rng(seed)
         self.packets = [rng.bytes(PACKET_LEN) for _ in range(count)]
         self.payloads = np.array([self.burst.symbols(packet) for packet in self.packets])
@@ -40,14 +43,14 @@ class Trial:
         self.period = -(-len(sent[0]) // SPS)
         """In symbols."""
         stream = np.concatenate([np.pad(samples, (0, self.period * SPS - len(samples))) for samples in sent])
-        channel = FadingFilter(PROFILE, doppler / SPS, SPS * 10 ** (-snr_db / 10), seed=seed)
+        channel = FadingFilter(PDP, doppler / SPS, SPS * 10 ** (-snr_db / 10), seed=seed)
         self.samples = channel.push(np.pad(stream, (0, 1000)))[0]
 
     def score(self, payloads: NDArray[Any]) -> tuple[float, float]:
         """The bit error rate and the packet loss of equalised `payloads`."""
-        payloads = np.nan_to_num(payloads.astype(complex))
-        wrong = np.mean(payloads.view(float) * self.payloads.view(float) <= 0)
-        lost = [self.burst.read(row) != packet for row, packet in zip(payloads, self.packets, strict=True)]
+        payloads, packets = np.nan_to_num(payloads[self._scored].astype(complex)), self.packets[self._scored]
+        wrong = np.mean(payloads.view(float) * self.payloads[self._scored].view(float) <= 0)
+        lost = [self.burst.read(row) != packet for row, packet in zip(payloads, packets, strict=True)]
         return float(wrong), float(np.mean(lost))
 
     def skts(self) -> tuple[float, float]:
@@ -56,7 +59,7 @@ class Trial:
         top.connect(blocks.vector_source_c(self.samples.tolist()), receiver)
         for port, sink in enumerate([blocks.null_sink(1), points, *(blocks.null_sink(4) for _ in range(3))]):
             top.connect((receiver, port), sink)
-        top.run()
+        flowgraph.run(top)
         # Each burst found is scored as the payload it resembles most; one that was missed is coin tosses.
         payloads = np.ones_like(self.payloads) * (1 + 1j)
         for found in np.reshape(points.data(), (-1, self.burst.payload)):
@@ -96,22 +99,30 @@ class Trial:
             equaliser = digital.linear_equalizer(forward, *rest)
         # NLMS divides by its input's power, so the first silence is the noise at the end, not zeros.
         matched = np.convolve(np.pad(self.samples, (SPS * silence, 0), "wrap"), burst.pulse / SPS)
-        top, sink = gr.top_block(), blocks.vector_sink_c()
-        top.connect(blocks.vector_source_c(matched.tolist(), False, 1, tags), equaliser, sink)
-        top.run()
+        sink = blocks.vector_sink_c()
+        flowgraph.run_chain(blocks.vector_source_c(matched.tolist(), False, 1, tags), equaliser, sink)
         return np.array(sink.data())[silence + lag :][: sent.size].reshape(sent.shape)[:, data]
 
 
-def rows(quick: bool, seed: int) -> Iterator[dict[str, Any]]:
-    settings = [(128, 0.3)] if quick else list(product(_FORWARD_TAPS, _STEPS))
-    for doppler, snr_db in [(2e-5, 20)] if quick else product((2e-5, 2e-4), (8, 14, 20)):
-        trial = Trial(3 if quick else 60, snr_db, doppler, seed)
-        scores = {
-            "sKTS, BER / loss": trial.skts(),
-            "Stock linear    ": trial.stock(False, False, settings),
-            "Stock DFE       ": trial.stock(True, False, settings),
-            "Linear, told all": trial.stock(False, True, settings),
-            "DFE, told all   ": trial.stock(True, True, settings),
-        }
-        cells = {title: f"{errors:.2g} / {loss:.0%}" for title, (errors, loss) in scores.items()}
-        yield {"Doppler": doppler, "SNR (dB)": snr_db, **cells}
+def _cases(options: Options) -> Iterator[Case]:
+    for doppler, snr_db in [(2e-5, 20)] if options.quick else product((2e-5, 2e-4), (8, 14, 20)):
+        yield Case(f"Doppler {doppler:.0e}", {"doppler": doppler, "snr_db": snr_db})
+
+
+def _trial(rng: np.random.Generator, options: Options, doppler: float, snr_db: float) -> Iterator[Score]:
+    settings = [(128, 0.3)] if options.quick else list(product(_FORWARD_TAPS, _STEPS))
+    count, warm_up = (3, 1) if options.quick else (12, 2)
+    trial = Trial(count, snr_db, doppler, draw_seed(rng), warm_up)
+    scores = {
+        "sKTS": trial.skts(),
+        "Stock linear": trial.stock(False, False, settings),
+        "Stock DFE": trial.stock(True, False, settings),
+        "Linear, told all": trial.stock(False, True, settings),
+        "DFE, told all": trial.stock(True, True, settings),
+    }
+    for receiver, (bit_error_rate, loss) in scores.items():
+        yield Score("BER before decoding", receiver, f"{snr_db} dB", bit_error_rate)
+        yield Score(LOSS, receiver, f"{snr_db} dB", 100 * loss)
+
+
+SINGLE_CARRIER = Study(__doc__, _cases, _trial, trials=6)

@@ -1,0 +1,118 @@
+"""Ctrl-C ends each command in the middle of its work, with no figures, files or processes left."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio.skts.cli._interruption import Interrupted, interruptible
+from support import lte_signal as lte
+from support.flowgraph import wait_until
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc")
+
+
+def read(path):
+    try:
+        return path.read_text()
+    except OSError:  # It has just ended.
+        return ""
+
+
+def group(leader):
+    """The folders in /proc of the living processes of a group."""
+    states = {
+        path.parent: read(path).rpartition(")")[2].split() for path in Path("/proc").glob("[0-9]*/stat")
+    }
+    return [
+        folder for folder, state in states.items() if state and state[0] != "Z" and int(state[2]) == leader
+    ]
+
+
+def block_runs(name):
+    """GNU Radio names each thread after its block."""
+
+    def runs(process):
+        with contextlib.suppress(OSError):
+            return any(read(task / "comm").startswith(name) for task in (process / "task").iterdir())
+
+    return lambda leader, folder: any(map(runs, group(leader)))
+
+
+def child_runs(words):
+    return lambda leader, folder: any(words in read(process / "cmdline") for process in group(leader))
+
+
+def draft_exists(leader, folder):
+    return any(folder.glob("*.part"))
+
+
+def interrupt(folder, arguments, busy, send=os.killpg, number=signal.SIGINT):
+    """As a terminal does, by default. Returns the output."""
+    before = set(folder.rglob("*"))
+    process = subprocess.Popen(
+        [sys.executable, "-m", "gnuradio.skts.cli", *arguments.split()],
+        cwd=folder,
+        env=os.environ | {"TMPDIR": str(folder)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
+    )
+    try:
+        wait_until(lambda: process.poll() is not None or busy(process.pid, folder), 120)
+        send(process.pid, number)
+        out, err = process.communicate(timeout=30)
+        wait_until(lambda: not group(process.pid))
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert (process.returncode, err) == (128 + number, "")
+    assert set(folder.rglob("*")) == before
+    return out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "busy", "figure"),
+    [
+        ("demo --symbols 2000", block_runs("ofdm_estimator"), "NMSE"),
+        ("compare single-carrier", block_runs("sc_rx"), "|"),
+        ("benchmark soak", block_runs("ofdm_estimator"), "symbols"),
+        ("reproduce --jobs 2 --out .", child_runs("LokyProcess"), ".csv"),
+        ("doctor", child_runs("answer"), "FAULT the core"),
+    ],
+    ids=["demo", "compare", "benchmark", "reproduce", "doctor"],
+)
+def test_ctrl_c(tmp_path, arguments, busy, figure):
+    assert figure not in interrupt(tmp_path, arguments, busy)
+
+
+def test_ctrl_c_while_sounding(tmp_path):
+    np.tile(lte.receive(lte.downlink(123, frames=1), None), 200).tofile(tmp_path / "x.cf32")
+    assert not interrupt(tmp_path, "sound x.cf32 --rate 1.92M --save x.npz", draft_exists)
+
+
+def test_kill_ends_the_workers_too(tmp_path):
+    assert not interrupt(
+        tmp_path, "reproduce --jobs 2 --out .", child_runs("LokyProcess"), os.kill, signal.SIGTERM
+    )
+
+
+def test_a_swallowed_interruption_comes_again_but_spares_the_cleaning_up():
+    steps, handler = [], signal.getsignal(signal.SIGTERM)
+    with pytest.raises(Interrupted), interruptible():
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        try:
+            time.sleep(30)
+            steps.append("carried on")
+        finally:
+            signal.raise_signal(signal.SIGTERM)
+            steps.append("cleaned up")
+    assert steps == ["cleaned up"] and signal.getsignal(signal.SIGTERM) == handler
