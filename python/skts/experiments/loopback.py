@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, digital, fft, gr, skts
+from gnuradio import blocks, digital, fft, gr
 from numpy.typing import NDArray
 
+from ..blocks.fading_channel import fading_channel
+from ..blocks.ofdm_estimator import ofdm_estimator
+from ..blocks.pilot_inserter import pilot_inserter
 from ..channels.profiles import DelayProfile
 from ..phy import equalise, qam
 from ..phy.pilots import PilotPattern
@@ -43,10 +46,10 @@ def run(
     bins = [pattern.data_carriers(n) + FFT_LEN // 2 for n in range(symbols)]
     bits = np.random.default_rng(seed).integers(0, 2, qam.BITS[MODULATION] * sum(map(len, bins)))
     noise_var = 10 ** (-snr_db / 10)
-    channel = skts.fading_channel(
+    channel = fading_channel(
         profile, doppler_hz / SAMP_RATE, noise_var, delay=EARLY, seed=seed, fft_len=FFT_LEN, cp_len=CP_LEN
     )
-    block = skts.ofdm_estimator(pattern, DELAY_RANGE, **estimator)
+    block = ofdm_estimator(pattern, DELAY_RANGE, **estimator)
     received, truth, estimate = _flowgraph(qam.modulate(bits, MODULATION), pattern, channel, block)
 
     phases = np.arange(symbols) % pattern.period
@@ -72,7 +75,7 @@ def _flowgraph(data: NDArray[Any], pattern: PilotPattern, channel: Any, estimato
     demodulator = fft.fft_vcc(FFT_LEN, True, unitary, True)
     top.connect(
         blocks.vector_source_c(data.tolist()),
-        skts.pilot_inserter(pattern),
+        pilot_inserter(pattern),
         fft.fft_vcc(FFT_LEN, False, unitary, True),
         digital.ofdm_cyclic_prefixer(FFT_LEN, FFT_LEN + CP_LEN),
         channel,

@@ -8,17 +8,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, channels, digital, fft, gr, skts
+from gnuradio import blocks, channels, digital, fft, gr
 from numpy.typing import NDArray
 
+from ...blocks.fading_channel import fading_channel
+from ...blocks.mmse_equalizer import mmse_equalizer
+from ...blocks.ofdm_estimator import ofdm_estimator
 from ...channels.fading import complex_normal
 from ...channels.multipath import Multipath, frequency_response
+from ...channels.profiles import DelayProfile
+from ...phy.pilots import PilotPattern
 from .. import flowgraph
 from ..loopback import CARRIERS, CP_LEN, DELAY_RANGE, EVERY, FFT_LEN, SAMP_RATE, SYMBOL_RATE
 from .measure import Figure
 
-PATTERN = skts.PilotPattern.random(FFT_LEN, 60, every=EVERY, occupied=CARRIERS)
-EVA = skts.DelayProfile.standard("EVA", SAMP_RATE)
+PATTERN = PilotPattern.random(FFT_LEN, 60, every=EVERY, occupied=CARRIERS)
+EVA = DelayProfile.standard("EVA", SAMP_RATE)
 DOPPLER_HZ, NOISE_VAR = 200, 0.01
 MODES = ("smooth", "track")
 _VECTOR = gr.sizeof_gr_complex * FFT_LEN
@@ -94,12 +99,12 @@ def _receiving(path: Path, receivers: Any) -> gr.top_block:
 
 
 def _estimator(mode: str, top: Any, vectors: Any) -> None:
-    top.connect(vectors, skts.ofdm_estimator(PATTERN, DELAY_RANGE, mode), blocks.null_sink(_VECTOR))
+    top.connect(vectors, ofdm_estimator(PATTERN, DELAY_RANGE, mode), blocks.null_sink(_VECTOR))
 
 
 def _receiver(mode: str, top: Any, vectors: Any) -> None:
-    estimator = skts.ofdm_estimator(PATTERN, DELAY_RANGE, mode, error_var=True)
-    equaliser = skts.mmse_equalizer(FFT_LEN)
+    estimator = ofdm_estimator(PATTERN, DELAY_RANGE, mode, error_var=True)
+    equaliser = mmse_equalizer(FFT_LEN)
     top.connect(vectors, equaliser, blocks.null_sink(_VECTOR))
     top.connect(vectors, estimator, (equaliser, 1))
     top.connect((estimator, 1), (equaliser, 2))
@@ -132,7 +137,7 @@ def _fading(quick: bool, rounds: int) -> Iterator[Figure]:
     samples = 100_000 if quick else 400_000
     models = {
         samples: lambda: channels.selective_fading_model(8, doppler, False, 0, 0, *paths, 48),
-        100 * samples: lambda: skts.fading_channel(EVA, doppler),
+        100 * samples: lambda: fading_channel(EVA, doppler),
     }
     seconds = _fastest({count: partial(through, make, count) for count, make in models.items()}, rounds)
     stock, ours = (count / seconds[count] for count in models)

@@ -6,9 +6,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, digital, gr, skts
+from gnuradio import blocks, digital, gr
 
+from ...blocks.channel_source import channel_source
+from ...blocks.fading_channel import fading_channel
+from ...blocks.mmse_equalizer import mmse_equalizer
+from ...blocks.nmse_probe import nmse_probe
+from ...blocks.ofdm_estimator import ofdm_estimator
+from ...blocks.ofdm_rx import ofdm_rx
+from ...blocks.sc_rx import sc_rx
+from ...blocks.sc_tx import sc_tx
+from ...blocks.sparse_ofdm_rx import sparse_ofdm_rx
+from ...blocks.sparse_ofdm_tx import sparse_ofdm_tx
 from ...channels.fading import complex_normal
+from ...channels.profiles import DelayProfile
+from ...phy.pilots import PilotPattern
 from ..flowgraph import LENGTH_TAG, running
 from ..loopback import DELAY_RANGE, FFT_LEN, SYMBOL_RATE
 from ..processes import in_fresh_process
@@ -19,18 +31,18 @@ from .measure import Figure
 PARTS = 10
 _NOISE_SYMBOLS = 499  # Prime, and longer than any window.
 _PACKET = 500
-_SMALL = skts.PilotPattern.random(64, 6, occupied=52)
+_SMALL = PilotPattern.random(64, 6, occupied=52)
 LINKS: dict[str, Callable[[], list[Any]]] = {
     "ofdm_rx": lambda: [
         digital.ofdm_tx(bps_payload=2),
         blocks.multiply_const_cc(52**-0.5),
-        skts.ofdm_rx(bps_payload=2),
+        ofdm_rx(bps_payload=2),
     ],
     "sparse_ofdm_rx": lambda: [
-        skts.sparse_ofdm_tx(_SMALL, 16, length_tag=LENGTH_TAG),
-        skts.sparse_ofdm_rx(_SMALL, 16),
+        sparse_ofdm_tx(_SMALL, 16, length_tag=LENGTH_TAG),
+        sparse_ofdm_rx(_SMALL, 16),
     ],
-    "sc_rx": lambda: [skts.sc_tx(_PACKET, 8, length_tag=LENGTH_TAG), skts.sc_rx(_PACKET, 8)],
+    "sc_rx": lambda: [sc_tx(_PACKET, 8, length_tag=LENGTH_TAG), sc_rx(_PACKET, 8)],
 }
 """The blocks of a transmitter of unit power, and then its receiver."""
 
@@ -54,10 +66,10 @@ def estimator_soak(mode: str, symbols: int) -> Iterator[Figure]:
     top, size = gr.top_block(), gr.sizeof_gr_complex * FFT_LEN
     noise = NOISE_VAR**0.5 * complex_normal(np.random.default_rng(1), (_NOISE_SYMBOLS, FFT_LEN))
     truth, fade, disturb = blocks.head(size, symbols), blocks.multiply_cc(FFT_LEN), blocks.add_cc(FFT_LEN)
-    estimator = skts.ofdm_estimator(PATTERN, DELAY_RANGE, mode, error_var=True)
-    probe, sink = skts.nmse_probe(FFT_LEN, symbols // PARTS, PATTERN.occupied), blocks.vector_sink_f()
-    equaliser = skts.mmse_equalizer(FFT_LEN)
-    channel = skts.channel_source(EVA, FFT_LEN, DOPPLER_HZ / SYMBOL_RATE, output="frequency")
+    estimator = ofdm_estimator(PATTERN, DELAY_RANGE, mode, error_var=True)
+    probe, sink = nmse_probe(FFT_LEN, symbols // PARTS, PATTERN.occupied), blocks.vector_sink_f()
+    equaliser = mmse_equalizer(FFT_LEN)
+    channel = channel_source(EVA, FFT_LEN, DOPPLER_HZ / SYMBOL_RATE, output="frequency")
     top.connect(channel, truth, (probe, 1))
     top.connect(truth, fade, disturb, estimator, probe, sink)
     top.connect(disturb, equaliser, blocks.null_sink(size))
@@ -79,7 +91,7 @@ def link_soak(name: str, samples: int) -> Iterator[Figure]:
     """Packets back to back over three paths, of which the first has a line of sight, at 25 dB SNR."""
     top, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, samples)
     data = blocks.vector_source_b(list(np.random.default_rng(0).bytes(7 * _PACKET)), True)
-    channel = skts.fading_channel(skts.DelayProfile([0, 3, 7], [6, 3, 1]), 2e-5, 10**-2.5, k_factor=3)
+    channel = fading_channel(DelayProfile([0, 3, 7], [6, 3, 1]), 2e-5, 10**-2.5, k_factor=3)
     (*transmitter, receiver), sink = LINKS[name](), blocks.null_sink(1)
     packets = blocks.stream_to_tagged_stream(1, 1, _PACKET, LENGTH_TAG)
     top.connect(data, packets, *transmitter, channel, head, receiver, sink)
