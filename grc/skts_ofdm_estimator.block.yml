@@ -31,7 +31,7 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'none' if length_tag else 'part' }
-- {id: block_len, label: Block (pilot symbols), dtype: int, default: '32', hide: part}
+- {id: block_len, label: Batch (pilot symbols), dtype: int, default: '32', hide: part}
 - {id: options, label: Other Options, dtype: raw, default: '{}', hide: part}
 
 inputs:
@@ -56,6 +56,8 @@ templates:
   make: |-
     skts.ofdm_estimator(${pattern}, ${delay_range}, '${mode}', method='${method}', block_len=${block_len},
         frame_tag=${frame_tag}, length_tag=${length_tag}, error_var=${error_var}, impulse=${impulse}, **${options})
+  callbacks:
+  - set_delay_range(${delay_range})
 
 documentation: |-
   Estimates a sparse, time-varying channel from few pilots. It learns the paths, the noise and the Doppler by itself.
@@ -67,12 +69,12 @@ documentation: |-
     response: the channel on each carrier; 0 beyond the outermost occupied ones.
     variance (optional): the expected squared error of the response. Tags named noise_var carry the noise variance.
     impulse (optional): the impulse response at the whole delays of the delay range.
-    channel (message): about once a block, a dictionary of symbol, delays and delay_spread (samples), powers, snr_db, noise_var, and doppler and frequency_offset (cycles per OFDM symbol).
+    channel (message): about once a batch, a dictionary of symbol, delays and delay_spread (samples), powers, snr_db, noise_var, and doppler and frequency_offset (cycles per OFDM symbol).
 
   Parameters:
     Pilot Pattern: the ID of a Pilot Pattern variable.
-    Delay Range: (low, high), where to look for paths. Delays may be negative.
-    Mode: Smooth also uses later pilots, and holds back up to 1.25 blocks. Track is causal and holds back nothing.
+    Delay Range: (low, high), where to look for paths. Delays may be negative. It may change while running; the impulse output keeps its first delays.
+    Mode: Smooth also uses later pilots, and holds back up to 1.25 batches. Track is causal and holds back nothing.
     Frame Tag: a tag with this key restarts the pattern; the channel runs on.
     Burst Length Tag: a tag with this key begins a burst of that many vectors, which is estimated from its own pilots and sent at once.
     Other Options: a dictionary of known statistics, such as {'noise_var': 0.01}, or of settings of the EM method.

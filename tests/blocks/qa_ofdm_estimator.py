@@ -53,7 +53,42 @@ def test_method_em_finds_paths_on_whole_samples(mode):
     assert error_db(response[100:], truth[100:]) < -20
 
 
-def test_blocks_show_no_seams():
+@MODES
+@pytest.mark.parametrize(("before", "after"), [((0, 12), (0, 32)), ((0, 32), (0, 12))])
+def test_delay_range_changes_while_running(mode, before, after):
+    received, truth = link([900])
+    top, block = gr.top_block(), skts.ofdm_estimator(PATTERN, before, mode, impulse=True)
+    source, end = pdu.pdu_to_tagged_stream(gr.types.complex_t, "length"), fg.sink(block)
+    top.connect(source, blocks.stream_to_vector(8, 128), block, end)
+
+    def send(vectors):
+        for part in np.split(vectors, len(vectors) // 10):
+            samples = pmt.init_c32vector(part.size, part.ravel().tolist())
+            source.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, samples))
+
+    with fg.running(top):
+        send(received[:310])  # Not a whole number of the pattern's periods.
+        fg.wait_until(lambda: block._worker.position == 310)
+        block.set_delay_range(after)
+        send(received[310:])
+        fg.wait_until(lambda: len(end.data()) >= 768 * 128)
+    response = fg.read(end).data
+    for rows, (_, high) in (slice(60, 190), before), (slice(400, 768), after):
+        error = error_db(response[rows], truth[rows])
+        assert error < GOAL_DB[mode] if high > 20 else error > -20  # The last path is at 20.
+
+
+@MODES
+def test_delay_range_outlasts_a_start_and_a_bad_one_changes_nothing(mode):
+    received, _ = link([150])
+    block = skts.ofdm_estimator(PATTERN, (0, 12), mode)
+    block.set_delay_range((0, 32))
+    with pytest.raises(ValueError, match="delay_range"):
+        block.set_delay_range((0, 129))
+    np.testing.assert_allclose(fg.through(block, received)[0].data, estimate(received, mode).data, atol=1e-5)
+
+
+def test_batches_show_no_seams():
     received, truth = link([48 * 80], doppler=0.01)
     errors = np.mean(abs(estimate(received, block_len=16).data - truth)[:, BAND] ** 2, 1)
     by_place = errors.reshape(-1, 48)[1:-1].mean(0)
@@ -165,7 +200,7 @@ def test_stream_may_end_anywhere(mode, count):
     assert response.shape == truth.shape and error_db(response, truth) < -10
 
 
-def test_block_longer_than_the_default_buffer_can_be_joined_with_its_input():
+def test_batch_longer_than_the_default_buffer_can_be_joined_with_its_input():
     pattern = skts.PilotPattern.random(4096, 16, every=10, cycle=3)
     received, truth = link([450], pattern=pattern, doppler=0)
     top, start, divide = gr.top_block(), fg.source(received), blocks.divide_cc(4096)

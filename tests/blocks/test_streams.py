@@ -1,6 +1,8 @@
 """What the OFDM and channel blocks owe any stream: chunking, empty and bad input, restarts, collection."""
 
 import gc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +41,14 @@ CASES = {
     "nmse_probe": Case(
         lambda: skts.nmse_probe(32, 7), (VECTORS, VECTORS[::-1]), np.float32, lambda block, _: block.reset()
     ),
-    "smooth": Case(lambda: skts.ofdm_estimator(PATTERN, (-2, 6), "smooth"), (VECTORS,)),
-    "track": Case(lambda: skts.ofdm_estimator(PATTERN, (-2, 6), "track"), (VECTORS,)),
+    **{
+        mode: Case(
+            partial(skts.ofdm_estimator, PATTERN, (-2, 6), mode),
+            (VECTORS,),
+            setter=lambda block, n: block.set_delay_range((-n, 5 + n)),
+        )
+        for mode in ("smooth", "track")
+    },
 }
 
 
@@ -121,6 +129,19 @@ def test_locks_and_setters_leave_it_running(case):
             count = block._worker.position
             fg.wait_until(lambda: block._worker.position > count or block._worker.error)  # noqa: B023
             assert block._worker.error is None
+    assert np.isfinite(fg.read(end, case.output).data).all()
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.setter])
+def test_setters_may_be_called_from_many_threads(name):
+    case = CASES[name]
+    block = case.make()
+    top, _, end = wire(case, block, repeat=True)
+    with fg.running(top, chunk=16), ThreadPoolExecutor(4) as pool:
+        list(pool.map(partial(case.setter, block), [0, 1, 2] * 20))
+        count = end.nitems_read(0)
+        fg.wait_until(lambda: end.nitems_read(0) > count + 100 or block._worker.error)
+    assert block._worker.error is None
     assert np.isfinite(fg.read(end, case.output).data).all()
 
 

@@ -61,13 +61,13 @@ class Block(gr.hier_block2, Generic[W]):
 
     def to_basic_block(self) -> gr.basic_block:
         """Called for every connection, which may give a message port its first listener."""
-        self._worker.unheard = False
+        self._worker.no_subscribers = False
         return self._impl.to_basic_block()
 
     def __del__(self) -> None:
         """A message port makes a hierarchical block own itself, and leak its buffers. Undo an unused one."""
         worker = self.__dict__.get("_worker")
-        if worker is not None and worker.messages and worker.unheard:
+        if worker is not None and worker.messages and worker.no_subscribers:
             for name in worker.messages:
                 self.msg_disconnect(worker, name, self, name)
             self.disconnect(self)

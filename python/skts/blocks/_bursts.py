@@ -9,6 +9,7 @@ import pmt
 from numpy.typing import NDArray
 
 from ..estimation.streaming import screening
+from ..estimation.streaming.buffer import SampleBuffer
 from ..estimation.streaming.sc_bursts import MAX_TAPS, BurstChannel
 from ._worker import Tag, Worker
 
@@ -16,39 +17,26 @@ CHANNEL_TAG = "sc_channel"
 Note = TypeVar("Note")
 
 
-class Cutter(Generic[Note]):
-    """Keeps as much of a stream as the windows asked of it need. Outside the stream it holds zeros."""
+class BurstWindows(Generic[Note]):
+    """Keeps as much of a stream as the windows asked of it need. Outside the stream they hold zeros."""
 
     def __init__(self, history: int) -> None:
         self._history = history
-        self._parts: deque[NDArray[Any]] = deque([np.zeros(history, np.complex64)])
-        self._first, self.end = -history, 0
+        self.samples = SampleBuffer()
         self.waiting: deque[tuple[int, int, Note]] = deque()
-        """The first sample, the length and the note of each window that is not complete yet."""
+        """The first sample, the length and the note of each window that is not complete yet, in order."""
 
     def push(self, samples: NDArray[Any]) -> None:
         """Append samples, and let go of those over `history` before them that no window needs."""
-        needed = min([self.end - self._history, *(first for first, _, _ in self.waiting)][:2])
-        while self._parts and self._first + len(self._parts[0]) <= needed:
-            self._first += len(self._parts.popleft())
-        self._parts.append(samples.copy())
-        self.end += len(samples)
+        needed = self.samples.end - self._history
+        self.samples.discard(min(needed, self.waiting[0][0]) if self.waiting else needed)
+        self.samples.append(samples)
 
-    def read(self, first: int, length: int) -> NDArray[np.complex64]:
-        """A window that begins no earlier than what is kept."""
-        if len(self._parts) > 1:
-            self._parts = deque([np.concatenate(self._parts)])
-        spare = min([first, self.end - self._history, *(start for start, _, _ in self.waiting)]) - self._first
-        if spare > 0:
-            self._parts[0], self._first = self._parts[0][spare:], self._first + spare
-        window = self._parts[0][first - self._first :][:length]
-        return np.pad(window, (0, length - len(window)))
-
-    def cut(self, ended: bool) -> Iterator[tuple[NDArray[np.complex64], Note]]:
-        """The complete windows, in order; all of them if the stream has `ended`."""
-        while self.waiting and (ended or sum(self.waiting[0][:2]) <= self.end):
+    def complete(self, ended: bool) -> Iterator[tuple[NDArray[np.complex64], Note]]:
+        """Hand over the complete windows; all of them if the stream has `ended`."""
+        while self.waiting and (ended or sum(self.waiting[0][:2]) <= self.samples.end):
             first, length, note = self.waiting.popleft()
-            yield self.read(first, length), note
+            yield self.samples.window(first, first + length).copy(), note
 
 
 def warn_if_blank(worker: Worker, burst: NDArray[Any]) -> None:

@@ -35,7 +35,7 @@ def warn_of_overflow(worker: Worker, tags: list[Tag]) -> None:
         worker.warn_once("the radio reports an overflow or a retune; a packet that spans one may be lost")
 
 
-class Gatherer(Worker):
+class TaggedStreamWorker(Worker):
     """Collects the packets of a tagged stream for `packet`. Items outside any are dropped, and logged."""
 
     length_key = ""

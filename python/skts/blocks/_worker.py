@@ -56,7 +56,7 @@ class Worker(Gateway):
     A worker must not refer to its `Block`, or neither is ever freed.
     """
 
-    bite = sys.maxsize
+    max_items = sys.maxsize
     """The most items that `process` is given at a time, if there is one input."""
     _running: ClassVar[set["Worker"]] = set()
 
@@ -80,9 +80,9 @@ class Worker(Gateway):
         # GNU Radio's errors show this name. It must differ from the `Block`'s: see `_workers` there.
         super().__init__(f"skts.{name}", kinds, self.output_types)
         self.label, self.messages = name, messages
-        self.guard = threading.RLock()
+        self.mutex = threading.RLock()
         """Held during `reset`, `process` and `flush`. Setters take it."""
-        self.unheard = False
+        self.no_subscribers = False
         """Whether the last start found all message ports unconnected."""
         self._log = gr.logger(name)
         self._clear(len(inputs))
@@ -104,7 +104,7 @@ class Worker(Gateway):
         self.warned: set[str] = set()
         self._ticks = [0] * len(self.input_types)
         self._zeros = 0
-        self._ration = 64
+        self._item_budget = 64
         self._fresh, self._ended, self._flushed = True, False, False
 
     # What subclasses define.
@@ -189,10 +189,12 @@ class Worker(Gateway):
         # than its arithmetic. Once it has seen a large block freed, it keeps smaller ones for reuse.
         np.empty(4 * BUFFER_BYTES, np.uint8)
         self._running.add(self)
-        self.unheard = all(pmt.is_null(self.message_subscribers(pmt.intern(port))) for port in self.messages)
+        self.no_subscribers = all(
+            pmt.is_null(self.message_subscribers(pmt.intern(port))) for port in self.messages
+        )
         for watcher in self.watchers:
             watcher.start()
-        with self.guard:
+        with self.mutex:
             self._clear(self.detail().ninputs() - len(self.watchers))
         return super().start()
 
@@ -226,7 +228,7 @@ class Worker(Gateway):
         self._room = list(output_items)
         try:
             if not any(queue.count for queue in self._outgoing):
-                with self.guard:
+                with self.mutex:
                     self._advance(input_items, output_items)
             for port, (out, rest) in enumerate(zip(output_items, self._room, strict=True)):
                 self.gateway.produce(port, len(out) - len(rest) + self._outgoing[port].pop_into(rest))
@@ -252,12 +254,14 @@ class Worker(Gateway):
             self._ticks[port] += ticks
         inputs = [inputs[self.item_ports[port]] for port in ports]
         began = time.perf_counter()
-        if count := self._take(inputs if len(inputs) > 1 else [inputs[0][: min(self._ration, self.bite)]]):
+        if count := self._take(
+            inputs if len(inputs) > 1 else [inputs[0][: min(self._item_budget, self.max_items)]]
+        ):
             self._flushed = False
             if time.perf_counter() - began > CALL_SECONDS:
-                self._ration = max(1, count // 2)
-            elif count == self._ration:
-                self._ration *= 2
+                self._item_budget = max(1, count // 2)
+            elif count == self._item_budget:
+                self._item_budget *= 2
         elif self._ended and not self._flushed:
             self._flushed = True
             self.flush()

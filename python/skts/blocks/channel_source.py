@@ -66,6 +66,6 @@ class channel_source(Block[_Worker]):
 
     def set_doppler(self, doppler: float) -> None:
         """Change the largest Doppler shift, in cycles a vector. The fading stays continuous."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.channel.set_doppler(doppler)
             self._worker.settings["doppler"] = doppler

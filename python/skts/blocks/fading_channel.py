@@ -44,7 +44,7 @@ class fading_channel(Block[_Worker]):
     `doppler` is the largest Doppler shift in cycles a sample, and `noise_var` the noise power of a sample.
     `delay` samples are added to every path. `k_factor` (linear) adds a line-of-sight ray to the first path.
     With `block_len` the gains stay fixed for that many samples at a time, and `correlation` may replace
-    `doppler`: Gauss-Markov fading from block to block.
+    `doppler`: Gauss-Markov fading from one such run to the next.
 
     A second output gives the true channel, in one of two forms. With `fft_len`, it is the shifted frequency
     response of each OFDM symbol of `cp_len` + `fft_len` samples, averaged over the last `fft_len`.
@@ -92,12 +92,12 @@ class fading_channel(Block[_Worker]):
 
     def set_doppler(self, doppler: float) -> None:
         """Change the largest Doppler shift, in cycles a sample. The fading stays continuous."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.filter.set_doppler(doppler)
             self._worker.settings["doppler"] = doppler
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the noise power of a sample."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.filter.set_noise_var(noise_var)
             self._worker.settings["noise_var"] = noise_var

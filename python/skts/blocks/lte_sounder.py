@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..estimation import checks
@@ -27,13 +26,10 @@ class _SounderWorker(Worker):
     def __init__(self, samp_rate: float) -> None:
         super().__init__("lte_sounder", [np.complex64], [np.float32], messages=["channel"])
         self.rate = checks.number("samp_rate", samp_rate, MIN_RATE, MAX_RATE)
-        self._notes = gr.logger("lte_sounder")
 
-    def aim(self, cell_id: int | None, offset: float) -> None:
-        finder = LteFinder(self.rate, None if cell_id == -1 else cell_id, offset)
-        with self.guard:
-            self.finder = finder
-            self.reset()
+    def search(self, cell_id: int | None, offset: float) -> None:
+        self.finder = LteFinder(self.rate, None if cell_id == -1 else cell_id, offset)
+        self.reset()
 
     def reset(self) -> None:
         self._sounder = Sounder(self.finder, start=self.position)
@@ -43,7 +39,7 @@ class _SounderWorker(Worker):
         self._report(self._sounder.push(self.listen(inputs[0])))
         if self._lock and not self._sounder.locked:
             self._lock = None
-            self._notes.info("lost the cell; searching")
+            self._log.info("lost the cell; searching")
 
     def flush(self) -> None:
         self._report(self._sounder.flush())
@@ -54,7 +50,7 @@ class _SounderWorker(Worker):
             report = Summary(snapshot).report()
             if snapshot.lock is not self._lock:
                 self._lock = snapshot.lock
-                self._notes.info(f"found cell {cell_name(report)}")
+                self._log.info(f"found cell {cell_name(report)}")
                 cell = pmt.from_long(report["cell_id"])
                 self.emit_tags(0, [Tag(self.emitted[0], pmt.intern("cell_id"), cell)])
             power = snapshot.pdp(_DELAYS)
@@ -82,14 +78,16 @@ class lte_sounder(Block[_SounderWorker]):
 
     def __init__(self, samp_rate: float, cell_id: int | None = None, offset: float = 0.0) -> None:
         worker = _SounderWorker(samp_rate)
-        worker.aim(cell_id, offset)
+        worker.search(cell_id, offset)
         # A second of room upstream, so that a radio does not overflow during a search.
         super().__init__(worker, latency=min(round(worker.rate), _MOST_WAITING), packed={0: len(_DELAYS)})
 
     def set_cell_id(self, cell_id: int | None) -> None:
         """Search anew, for this cell; None or -1 is the strongest."""
-        self._worker.aim(cell_id, self._worker.finder.centre_hz)
+        with self._worker.mutex:
+            self._worker.search(cell_id, self._worker.finder.centre_hz)
 
     def set_offset(self, offset: float) -> None:
         """Search anew, about this many Hz from the centre."""
-        self._worker.aim(self._worker.finder.cell_id, offset)
+        with self._worker.mutex:
+            self._worker.search(self._worker.finder.cell_id, offset)

@@ -66,7 +66,7 @@ class mmse_equalizer(Block[_Worker]):
 
     def set_noise_var(self, noise_var: float | None) -> None:
         """Change the noise variance of one carrier; None follows the tags."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.noise_var = _checked(noise_var)
 
 

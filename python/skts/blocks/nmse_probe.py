@@ -68,10 +68,10 @@ class nmse_probe(Block[_Worker]):
 
     def nmse_db(self) -> float:
         """The NMSE since the start or the last `reset`; NaN before anything has been measured."""
-        total = self._worker.total
+        total = self._worker.total  # Replaced as a whole, never changed in place, so no lock is needed.
         return _decibels(*total) if total.any() else math.nan
 
     def reset(self) -> None:
         """Forget what `nmse_db` has summed."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.total = np.zeros(2)

@@ -22,12 +22,14 @@ class _Worker(Worker):
     def __init__(
         self,
         pattern: PilotPattern,
-        new_stream: Callable[[], stream.OfdmStream],
+        new_stream: Callable[[tuple[float, float]], stream.OfdmStream],
+        delay_range: tuple[float, float],
         keys: tuple[str, str],
         error_var: bool,
         taps: range,
     ) -> None:
         self.new_stream, self.keys, self.error_var, self.taps = new_stream, keys, error_var, taps
+        self.delay_range = delay_range
         self.fft_len = fft_len = pattern.fft_len
         self.carriers = np.arange(pattern.occupied[0], pattern.occupied[-1] + 1)
         self.band = slice(self.carriers[0] + fft_len // 2, self.carriers[-1] + fft_len // 2 + 1)
@@ -37,30 +39,30 @@ class _Worker(Worker):
         super().__init__("ofdm_estimator", outputs[:1], outputs, messages=["channel"])
 
     def reset(self) -> None:
-        self.stream = self.new_stream()
+        self.stream = self.new_stream(self.delay_range)
         self._burst_left = 0
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
         for port in range(len(self.output_types)):
             self.emit_tags(port, tags[0])
-        stretches: list[stream.Stretch] = []
+        segments: list[stream.Segment] = []
         for symbols, marks, _ in _frames.split(self.screen(inputs[0]), self.position, tags[0], *self.keys):
-            stretches += self._obey(marks)
+            segments += self._apply_tags(marks)
             if 0 < self._burst_left <= len(symbols):
-                stretches += self.stream.push(symbols[: self._burst_left])
-                stretches += self.stream.flush()
+                segments += self.stream.push(symbols[: self._burst_left])
+                segments += self.stream.flush()
                 symbols = symbols[self._burst_left :]
                 self._burst_left = 0
             self._burst_left = max(0, self._burst_left - len(symbols))
-            stretches += self.stream.push(symbols)
-        self._send(stretches)
+            segments += self.stream.push(symbols)
+        self._send(segments)
         if self.stream.missed and screening.BAD_VALUES not in self.warned:
             self.warn_once("some pilot symbols hold only zeros; the estimate bridges them")
 
     def flush(self) -> None:
         self._send(list(self.stream.flush()))
 
-    def _obey(self, tags: list[Tag]) -> Iterable[stream.Stretch]:
+    def _apply_tags(self, tags: list[Tag]) -> Iterable[stream.Segment]:
         frame_tag, length_tag = self.keys
         for tag in tags:
             if tag.is_named(frame_tag):
@@ -75,17 +77,17 @@ class _Worker(Worker):
                 else:
                     self.warn_once(f"skipped a {length_tag} tag whose value is not a number of OFDM symbols")
 
-    def _send(self, stretches: list[stream.Stretch]) -> None:
-        for stretch in stretches:
+    def _send(self, segments: list[stream.Segment]) -> None:
+        for segment in segments:
             outputs = [
-                self.claim(port, stretch.last - stretch.first) for port in range(len(self.output_types))
+                self.claim(port, segment.last - segment.first) for port in range(len(self.output_types))
             ]
             for items in outputs:
                 items.view(np.uint8).fill(0)
-            if stretch.estimate is not None:
-                self._evaluate(stretch.estimate, stretch.times, outputs)
-                if stretch.report:
-                    self._report(stretch.estimate, *stretch.report)
+            if segment.estimate is not None:
+                self._evaluate(segment.estimate, segment.times, outputs)
+                if segment.report:
+                    self._report(segment.estimate, *segment.report)
             elif self.error_var:
                 outputs[1][:, self.band] = 1
 
@@ -101,7 +103,7 @@ class _Worker(Worker):
         noise_var = float(estimate.noise_var)
         if self.error_var:
             self.emit_tags(1, [Tag(symbol, pmt.intern(NOISE_TAG), pmt.from_double(noise_var))])
-        if not self.unheard:
+        if not self.no_subscribers:
             fields = {
                 "symbol": symbol,
                 "delays": estimate.delays,
@@ -124,7 +126,7 @@ class ofdm_estimator(Block[_Worker]):
 
     `error_var` adds an output with the expected squared error of each value, tagged with "noise_var".
     `impulse` adds one with the impulse response at the whole delays from floor(low) up to ceil(high).
-    The message port "channel" gives a dictionary of paths and statistics about once a block.
+    The message port "channel" gives a dictionary of paths and statistics about once a batch.
 
     A tag with the key `frame_tag` restarts the pattern while the channel runs on. One with the key
     `length_tag` begins a burst of that many vectors, which is estimated from its own pilots and sent at once.
@@ -138,7 +140,7 @@ class ofdm_estimator(Block[_Worker]):
         mode: str = "smooth",
         *,
         method: str = "auto",
-        block_len: int = stream.BLOCK_LEN,
+        block_len: int = stream.BATCH_LEN,
         frame_tag: str = "",
         length_tag: str = "",
         error_var: bool = False,
@@ -148,10 +150,22 @@ class ofdm_estimator(Block[_Worker]):
         fft_len = check_pattern(pattern).fft_len
         low, high = checks.delay_range(delay_range, fft_len)
         kind = stream.MODES[checks.choice("mode", mode, stream.MODES)]
-        layout = fft_len, pattern.carriers, pattern.values, (low, high), block_len
+        layout = fft_len, pattern.carriers, pattern.values
+
+        def new_stream(delays: tuple[float, float]) -> stream.OfdmStream:
+            return kind(*layout, delays, block_len, {"method": method, **options})
+
         keys = _frames.check_key("frame_tag", frame_tag), _frames.check_key("length_tag", length_tag)
         taps = range(math.floor(low), math.ceil(high)) if impulse else range(0)
-        worker = _Worker(
-            pattern, partial(kind, *layout, method=method, **options), keys, bool(error_var), taps
-        )
+        worker = _Worker(pattern, new_stream, (low, high), keys, bool(error_var), taps)
         super().__init__(worker, latency=worker.stream.latency)
+
+    def set_delay_range(self, delay_range: tuple[float, float]) -> None:
+        """Look for paths in this range from the next estimate on. The impulse output keeps its delays."""
+        worker = self._worker
+        delay_range = checks.delay_range(delay_range, worker.fft_len)
+        worker.new_stream(delay_range)  # Refuses options that do not suit it, before anything changes.
+        with worker.mutex:
+            if delay_range != worker.delay_range:
+                worker.delay_range = delay_range
+                worker.stream.set_delay_range(delay_range)

@@ -11,7 +11,7 @@ from ..phy.ofdm.carriers import Allocation
 from ..phy.ofdm.frame_equaliser import FrameEqualiser
 from . import _frames
 from ._block import Block
-from ._packets import Gatherer, whole_number
+from ._packets import TaggedStreamWorker, whole_number
 from ._worker import Tag, vector
 
 TAPS_TAG, OFFSET_TAG = "ofdm_sync_chan_taps", "ofdm_sync_carr_offset"
@@ -19,7 +19,7 @@ _MAX_VALUES = 1 << 24
 """The most values in a frame."""
 
 
-class _Worker(Gatherer):
+class _Worker(TaggedStreamWorker):
     def __init__(
         self, equaliser: FrameEqualiser, length_key: str, fixed_length: int, propagate: bool
     ) -> None:

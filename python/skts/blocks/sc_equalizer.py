@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..estimation.streaming.sc_bursts import BurstChannel
 from ..phy.sc.equaliser import BurstEqualiser
 from ._block import Block
-from ._bursts import CHANNEL_TAG, Cutter, read_channel, warn_if_blank
+from ._bursts import CHANNEL_TAG, BurstWindows, read_channel, warn_if_blank
 from ._packets import check_length_key
 from ._worker import Tag, Worker
 
@@ -20,24 +20,24 @@ class _Worker(Worker):
         super().__init__("sc_equalizer", [np.complex64], [np.complex64])
 
     def reset(self) -> None:
-        self._cutter: Cutter[tuple[BurstChannel, list[Tag]]] = Cutter(0)
+        self._windows: BurstWindows[tuple[BurstChannel, list[Tag]]] = BurstWindows(0)
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        self._cutter.push(self.screen(inputs[0]))
+        self._windows.push(self.screen(inputs[0]))
         for tag in (tag for tag in tags[0] if tag.is_named(CHANNEL_TAG)):
             if (channel := read_channel(tag)) is None:
                 self.warn_once(f"skipped a malformed {CHANNEL_TAG} tag")
                 continue
             beside = [other for other in tags[0] if other.offset == tag.offset]
             kept = [other for other in beside if not any(map(other.is_named, (CHANNEL_TAG, *self._keys)))]
-            self._cutter.waiting.append((tag.offset, self._equaliser.length(channel), (channel, kept)))
+            self._windows.waiting.append((tag.offset, self._equaliser.length(channel), (channel, kept)))
         self._equalise(ended=False)
 
     def flush(self) -> None:
         self._equalise(ended=True)
 
     def _equalise(self, ended: bool) -> None:
-        for burst, (channel, tags) in self._cutter.cut(ended):
+        for burst, (channel, tags) in self._windows.complete(ended):
             warn_if_blank(self, burst)
             symbols, *figures = self._equaliser.equalise(burst, channel)
             values = zip(self._keys, (len(symbols), *figures), strict=True)

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..estimation.streaming.sc_bursts import BurstEstimator
 from ._block import Block
-from ._bursts import Cutter, channel_tag, warn_if_blank
-from ._fifo import Fifo
+from ._bursts import BurstWindows, channel_tag, warn_if_blank
 from ._packets import check_length_key
 from ._worker import NOISE_TAG, Tag, Worker
 
@@ -21,21 +20,18 @@ class _Worker(Worker):
 
     def reset(self) -> None:
         self.estimator.reset()
-        self._cutter: Cutter[int] = Cutter(self.estimator.before)
-        self._held = Fifo()
-        self._quiet_until = 0
+        self._windows: BurstWindows[int] = BurstWindows(self.estimator.before)
+        self._holdoff_until = 0
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        samples = self.screen(inputs[0])
-        self._cutter.push(samples)
+        self._windows.push(self.screen(inputs[0]))
         if len(self.output_types) > 1:
-            self._held.push(samples.copy())
             self.emit_tags(1, tags[0])
         for tag in tags[0]:
             # A correlator marks each strong echo of a training, and the first mark is the one to keep.
-            if tag.is_named(self._key) and tag.offset >= self._quiet_until:
-                self._quiet_until = tag.offset + self._training_len
-                self._cutter.waiting.append(
+            if tag.is_named(self._key) and tag.offset >= self._holdoff_until:
+                self._holdoff_until = tag.offset + self._training_len
+                self._windows.waiting.append(
                     (tag.offset - self.estimator.before, self.estimator.length, tag.offset)
                 )
         self._estimate(ended=False)
@@ -44,7 +40,7 @@ class _Worker(Worker):
         self._estimate(ended=True)
 
     def _estimate(self, ended: bool) -> None:
-        for window, mark in self._cutter.cut(ended):
+        for window, mark in self._windows.complete(ended):
             warn_if_blank(self, window)
             channel = self.estimator.estimate(window)
             channel = channel._replace(taps=self.screen(channel.taps))
@@ -54,10 +50,9 @@ class _Worker(Worker):
             if len(self.output_types) > 1:
                 self.emit_tags(1, [channel_tag(mark, channel)])
         if len(self.output_types) > 1:
-            waiting = self._cutter.waiting
-            ready = np.empty((waiting[0][2] if waiting else self._cutter.end) - self.emitted[1], np.complex64)
-            self._held.pop_into(ready)
-            self.emit(1, ready)
+            # Samples wait for the tag that the next burst's mark will get.
+            waiting, samples = self._windows.waiting, self._windows.samples
+            self.emit(1, samples.read(self.emitted[1], waiting[0][2] if waiting else samples.end))
 
 
 class sc_estimator(Block[_Worker]):

@@ -11,7 +11,7 @@ from ..phy.sc.detector import BurstDetector, Detection
 from ..phy.sc.frame import SPS, VERSION, BurstFormat
 from ..phy.sc.waterfall import Waterfall
 from ._block import Block, signature
-from ._packets import Gatherer, check_length_key, warn_of_overflow
+from ._packets import TaggedStreamWorker, check_length_key, warn_of_overflow
 from ._worker import Tag, Worker, vector
 from .sc_equalizer import sc_equalizer
 from .sc_estimator import sc_estimator
@@ -43,7 +43,7 @@ class _Finder(Worker):
         self.emit(0, samples)
 
 
-class _Decoder(Gatherer):
+class _Decoder(TaggedStreamWorker):
     """Equalised payloads in; packets out, and with `monitor` each burst's SNR and Doppler."""
 
     def __init__(self, burst: BurstFormat, length_key: str, monitor: bool) -> None:

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ..phy.sc.frame import BurstFormat
 from ._block import Block
-from ._packets import Gatherer, check_length_key
+from ._packets import TaggedStreamWorker, check_length_key
 from ._worker import Tag
 
 
-class _Worker(Gatherer):
-    bite = 256  # Each byte may become a whole burst.
+class _Worker(TaggedStreamWorker):
+    max_items = 256  # Each byte may become a whole burst.
 
     def __init__(self, burst: BurstFormat, length_key: str) -> None:
         self.format, self.length_key, self.longest = burst, length_key, burst.packet_len

@@ -11,12 +11,12 @@ from ..phy import qam
 from ..phy.ofdm.sparse_frame import SparseFormat
 from ..phy.pilots import PilotPattern
 from ._block import Block
-from ._packets import Gatherer, check_length_key
+from ._packets import TaggedStreamWorker, check_length_key
 from ._worker import Tag
 
 
-class _Worker(Gatherer):
-    bite = 1024  # Each byte may become thousands of samples.
+class _Worker(TaggedStreamWorker):
+    max_items = 1024  # Each byte may become thousands of samples.
 
     def __init__(self, frame_format: SparseFormat, modulation: str, length_key: str) -> None:
         self.format, self.modulation, self.length_key = frame_format, modulation, length_key
@@ -52,5 +52,5 @@ class sparse_ofdm_tx(Block[_Worker]):
 
     def set_modulation(self, modulation: str) -> None:
         """Change the modulation from the next frame on. The receiver follows by itself."""
-        with self._worker.guard:
+        with self._worker.mutex:
             self._worker.modulation = checks.choice("modulation", modulation, qam.BITS)

@@ -7,48 +7,47 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
 from ..estimation.recover import MAX_ENTRIES, recover, samples
+from ..estimation.streaming.buffer import SampleBuffer
 from ._block import Block
-from ._fifo import Fifo
 from ._worker import Tag, Worker, vector
 
 
 class _Worker(Worker):
-    def __init__(self, matrices: NDArray[Any], block_len: int, options: dict[str, Any]) -> None:
-        self._matrices, self._block_len, self._options = matrices, block_len, options
+    def __init__(self, matrices: NDArray[Any], batch_len: int, options: dict[str, Any]) -> None:
+        self._matrices, self._batch_len, self._options = matrices, batch_len, options
         _, rows, taps = matrices.shape
         kinds = [vector(np.complex64, rows)], [vector(np.complex64, taps)]
         super().__init__("sparse_recovery", *kinds, messages=["support"])
 
     def reset(self) -> None:
-        self._held = Fifo()
-        self._last = np.zeros((0, self._matrices.shape[1]), np.complex64)
+        self._held = SampleBuffer(shape=self._matrices.shape[1:2])
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
         self.emit_tags(0, tags[0])
         y = self.listen(inputs[0]).copy()
         y[(y != inputs[0]).any(axis=1)] = 0
-        self._held.push(y)
-        while self._held.count >= self._block_len:
-            self._recover(self._block_len)
+        self._held.append(y)
+        while self._held.end - self.emitted[0] >= self._batch_len:
+            self._recover(self._batch_len)
 
     def flush(self) -> None:
-        if self._held.count:
-            self._recover(self._held.count)
+        if self._held.end > self.emitted[0]:
+            self._recover(self._held.end - self.emitted[0])
 
     def _recover(self, count: int) -> None:
-        """Emit the next `count` vectors. A short last block borrows from the one before."""
-        fresh = np.empty((count, self._matrices.shape[1]), np.complex64)
-        self._held.pop_into(fresh)
-        y = self._last = np.concatenate([self._last, fresh])[-self._block_len :]
-        times = self.emitted[0] + count - len(y) + np.arange(len(y))
+        """Emit the next `count` vectors. A short last batch borrows from the one before."""
+        end = self.emitted[0] + count
+        self._held.discard(end - self._batch_len)
+        y = self._held.read(end - self._batch_len, end)
+        times = np.arange(end - len(y), end)
         signal = np.zeros((len(y), self._matrices.shape[2]), np.complex64)
         # A vector of zeros is a gap in the stream, not a measurement.
-        heard = y.any(axis=1) & self._matrices.any(axis=(1, 2))[times % len(self._matrices)]
-        if heard.any():
+        observed = y.any(axis=1) & self._matrices.any(axis=(1, 2))[times % len(self._matrices)]
+        if observed.any():
             varying = len(self._matrices) > 1
-            matrices = self._matrices[times[heard] % len(self._matrices) if varying else 0]
-            found = recover(y[heard], matrices, **self._options)
-            signal[heard] = self.screen(found.signal)
+            matrices = self._matrices[times[observed] % len(self._matrices) if varying else 0]
+            found = recover(y[observed], matrices, **self._options)
+            signal[observed] = self.screen(found.signal)
             support, powers = found.support.astype(np.int32), found.powers.astype(np.float32)
             fields = {
                 "offset": self.emitted[0],
@@ -63,9 +62,9 @@ class _Worker(Worker):
 class sparse_recovery(Block[_Worker]):
     """Recovers sparse vectors of length M from measurements of length N: `recover` on a stream.
 
-    `matrices` is (N, M), or (P, N, M) for P matrices that take turns from the first vector on. Each run of
+    `matrices` is (N, M), or (P, N, M) for P matrices that take turns from the first vector on. Each batch of
     `block_len` vectors shares one support. `method` and `options` are those of `recover`. There is one vector
-    out for each vector in, with its tags. The message port "support" describes each block with a dictionary:
+    out for each vector in, with its tags. The message port "support" describes each batch with a dictionary:
     "offset" (its first vector), "support", "powers" and "noise_var".
     """
 

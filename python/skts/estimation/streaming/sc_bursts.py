@@ -28,7 +28,7 @@ class BurstChannel(NamedTuple):
     """At which all taps turn, in cycles a sample."""
 
 
-class _Heard(NamedTuple):
+class _Snapshot(NamedTuple):
     samples: NDArray[np.complex128]
     first: int
     """The first clean sample, once the paths line up with those of the newest burst."""
@@ -74,7 +74,7 @@ class BurstEstimator:
         """And how many in all."""
         self._times = np.arange(self.length) - self.before - len(sent) / 2
         self._method, self._options = method, options
-        self._past: deque[_Heard] = deque(maxlen=checks.integer("bursts", bursts, 1, MAX_BURSTS))
+        self._past: deque[_Snapshot] = deque(maxlen=checks.integer("bursts", bursts, 1, MAX_BURSTS))
         recover(np.zeros(1), self._matrix[-1:], method, **options)  # Checks the options.
         self.reset()
 
@@ -89,41 +89,41 @@ class BurstEstimator:
         clean = slice(self.taps, self.taps + rows)
         if not window[clean].any():
             return BurstChannel(np.zeros(self.taps, complex), self.precursor, 0.0)
-        alone = recover(window[clean], self._matrix)
-        frequency = self._frequency(window[clean], alone.support)
+        single = recover(window[clean], self._matrix)
+        frequency = self._cfo(window[clean], single.support)
         window *= np.exp(-2j * np.pi * frequency * self._times)
-        noise_var = min(self._line_up(window[clean]), alone.noise_var)
+        noise_var = min(self._align(window[clean]), single.noise_var)
         noise_var = max(noise_var, 1e-10 * np.mean(abs(window[clean]) ** 2))
-        self._past.append(_Heard(window, self.taps, noise_var))
+        self._past.append(_Snapshot(window, self.taps, noise_var))
         # All share one noise variance, so a burst with far more noise, or less, is scaled towards the newest.
         ratios = np.array([noise_var / burst.noise_var for burst in self._past])
         scales = np.sqrt(ratios / np.clip(ratios, 1 / 3, 3))
         y = scales[:, None] * [burst.samples[burst.first :][:rows] for burst in self._past]
         found = recover(y, self._matrix, self._method, **self._options)
         self._support, self._powers, taps = found.support, found.powers, found.signal[-1]
-        spare = rows - len(found.support)
+        dof = rows - len(found.support)
         left = np.sum(abs(y[-1] - product(self._matrix, taps)) ** 2)
-        noise_var = left / spare if spare >= 16 else found.noise_var
+        noise_var = left / dof if dof >= 16 else found.noise_var
         return BurstChannel(taps, self.precursor, float(noise_var), frequency)
 
-    def _frequency(self, y: NDArray[Any], support: NDArray[Any]) -> float:
-        """The offset that lets the paths of `support` fit `y` best, or 0 if it is within the noise."""
-        spare = len(y) - len(support) - 1
-        if not len(support) or spare < 8:
+    def _cfo(self, y: NDArray[Any], support: NDArray[Any]) -> float:
+        """The CFO that lets the paths of `support` fit `y` best, or 0 if it is within the noise."""
+        dof = len(y) - len(support) - 1
+        if not len(support) or dof < 8:
             return 0.0
         project = Projection(self._matrix[:, support])
         times, frequency = 2j * np.pi * self._times[self.taps : self.taps + len(y)], 0.0
         for _ in range(2):  # Gauss-Newton.
-            still = y * np.exp(-frequency * times)
-            fitted = project(still)
+            derotated = y * np.exp(-frequency * times)
+            fitted = project(derotated)
             slope = times * fitted
             slope -= project(slope)
             curvature = max(float(np.vdot(slope, slope).real), 1e-300)
-            frequency += np.vdot(slope, still - fitted).real / curvature
-        variance = np.sum(abs(still - fitted) ** 2) / spare / (2 * curvature)
+            frequency += np.vdot(slope, derotated - fitted).real / curvature
+        variance = np.sum(abs(derotated - fitted) ** 2) / dof / (2 * curvature)
         return float(frequency) if 9 * variance < frequency**2 < 1 / len(y) ** 2 else 0.0
 
-    def _line_up(self, y: NDArray[Any]) -> float:
+    def _align(self, y: NDArray[Any]) -> float:
         """Shift the earlier bursts to where their paths explain `y` best. Returns the noise that leaves."""
         if not 0 < len(self._support) < len(y):
             return math.inf
@@ -131,13 +131,13 @@ class BurstEstimator:
         profile[self._support] = np.sqrt(self._powers)
         overlap = np.correlate(profile, abs(product(self._matrix.T, y.conj())) ** 2, "full")
 
-        def left_over(shift: int) -> float:
+        def residual_energy(shift: int) -> float:
             moved = self._support - shift
             project = Projection(self._matrix[:, moved[(moved >= 0) & (moved < self.taps)]])
             return float(np.sum(abs(y - project(y)) ** 2))
 
         shifts = [0, *(np.argsort(-overlap, kind="stable")[:_SHIFTS_TRIED] - (self.taps - 1))]
-        least, shift = min((left_over(shift), shift) for shift in shifts)
+        least, shift = min((residual_energy(shift), shift) for shift in shifts)
         moved = [burst._replace(first=burst.first + shift) for burst in self._past]
         self._past.clear()
         self._past.extend(burst for burst in moved if 0 <= burst.first <= 2 * self.taps)

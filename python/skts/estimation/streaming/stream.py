@@ -17,13 +17,13 @@ from ..results import OfdmEstimate
 from ..symbols import Symbols
 from ..tracker import OfdmTracker
 
-BLOCK_LEN = 32
+BATCH_LEN = 32
 MAX_HELD = 1 << 25
-"""The most carriers, over all symbols, that one block of the smoother may span."""
+"""The most carriers, over all symbols, that one batch of the smoother may span."""
 
 
 class Report(NamedTuple):
-    """About once a block, the statistics of an estimate are worth telling."""
+    """About once a batch, the statistics of an estimate are worth telling."""
 
     symbol: int
     """From which they hold."""
@@ -31,7 +31,7 @@ class Report(NamedTuple):
     """The mean power of the received pilots."""
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """The symbols from `first` up to `last`, and the estimate that covers them: None before any pilot."""
 
     first: int
@@ -54,7 +54,7 @@ class _Symbol(NamedTuple):
 class OfdmStream:
     """Follows a pilot pattern, one row of `carriers` and `values` per symbol, along shifted FFT vectors.
 
-    `block_len` counts pilot symbols. `options` are the estimator's: method, noise_var, doppler and so on.
+    `batch_len` counts pilot symbols. `options` are the estimator's: method, noise_var, doppler and so on.
     """
 
     latency = 0
@@ -66,18 +66,14 @@ class OfdmStream:
         carriers: Sequence[NDArray[Any]],
         values: Sequence[NDArray[Any]],
         delay_range: tuple[float, float],
-        block_len: int = BLOCK_LEN,
-        **options: Any,
+        batch_len: int,
+        options: dict[str, Any],
     ) -> None:
         self._pattern = [
             (what, where, where + fft_len // 2) for what, where in zip(values, carriers, strict=True)
         ]
-        self._block_len = checks.integer("block_len", block_len, 1, checks.MAX_BLOCK_LEN // 2)
-        self._options = {
-            "fft_len": fft_len,
-            "delay_range": checks.delay_range(delay_range, fft_len),
-            **options,
-        }
+        self._batch_len = checks.integer("block_len", batch_len, 1, checks.MAX_BLOCK_LEN // 2)
+        self._options = dict(fft_len=fft_len, delay_range=delay_range, **options)
         self._phase = self._time = self._sent = 0
         self._estimate: OfdmEstimate | None = None
         self.missed = 0
@@ -88,15 +84,23 @@ class OfdmStream:
         """The next symbol is the pattern's first. The channel runs on."""
         self._phase = 0
 
-    def push(self, symbols: NDArray[Any]) -> Iterator[Stretch]:
+    def set_delay_range(self, delay_range: tuple[float, float]) -> None:
+        """Search this checked range from now on, and afresh. The pattern and what is held run on."""
+        self._options["delay_range"] = delay_range
+        self._forget_paths()
+
+    def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
         """Take finite vectors (count, fft_len) and yield what is now known. A pilot of 0 is missing."""
         raise NotImplementedError
 
-    def flush(self) -> Iterator[Stretch]:
+    def flush(self) -> Iterator[Segment]:
         """Yield all that is held. Later symbols begin the pattern anew, after a gap of unknown length."""
         raise NotImplementedError
 
     def _prepare(self) -> None:
+        raise NotImplementedError
+
+    def _forget_paths(self) -> None:
         raise NotImplementedError
 
     def _pilots(self, symbols: NDArray[Any]) -> list[_Symbol]:
@@ -117,82 +121,90 @@ class OfdmStream:
         self._time += len(symbols)
         return found
 
-    def _stretch(self, last: int, report: Report | None = None) -> Stretch:
+    def _segment(self, last: int, report: Report | None = None) -> Segment:
         first, self._sent = self._sent, last
-        return Stretch(first, last, self._estimate, report)
+        return Segment(first, last, self._estimate, report)
 
 
 class SmoothStream(OfdmStream):
-    """Estimates a block at a time, from a window that reaches a quarter of a block further on both sides.
+    """Estimates a batch at a time, from a window that reaches a quarter of a batch further on both sides.
 
-    No symbol is thus near the end of its window, where the error rises, and the blocks show no seams.
+    No symbol is thus near the end of its window, where the error rises, and the batches show no seams.
     Each window starts from the paths of the one before.
     """
 
     def _prepare(self) -> None:
         spacing = len(self._pattern) / sum(len(row[0]) > 0 for row in self._pattern)
-        self._hop = math.ceil(self._block_len * spacing)
-        self._margin = math.ceil(math.ceil(self._block_len / 4) * spacing)
+        self._hop = math.ceil(self._batch_len * spacing)
+        self._margin = math.ceil(math.ceil(self._batch_len / 4) * spacing)
         self.latency = self._hop + self._margin
         if self._hop * self._options["fft_len"] > MAX_HELD:
             raise ValueError(
-                f"block_len {self._block_len} spans {self._hop} OFDM symbols of this pattern; "
+                f"block_len {self._batch_len} spans {self._hop} OFDM symbols of this pattern; "
                 f"at this fft_len the limit is {MAX_HELD // self._options['fft_len']}"
             )
         self._held: list[_Symbol] = []
-        # Refuse bad options now, not when the first block is full. Two neighbours confuse no delays.
+        self._forget_paths()
+        # Refuse bad options now, not when the first batch is full. Two neighbours confuse no delays.
         estimate_ofdm([[1, 1]], [1, 1], [-1, 0], **self._options)
 
-    def push(self, symbols: NDArray[Any]) -> Iterator[Stretch]:
+    def _forget_paths(self) -> None:
+        self._warm_start: OfdmEstimate | None = None
+
+    def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
         self._held += self._pilots(symbols)
         while self._time >= self._sent + self.latency:
             yield self._smooth(self._sent + self._hop)
 
-    def flush(self) -> Iterator[Stretch]:
+    def flush(self) -> Iterator[Segment]:
         if self._time > self._sent:
             yield self._smooth(self._time)
         self._held, self._phase = [], 0
 
-    def _smooth(self, last: int) -> Stretch:
-        # A short last block looks further back, so that its window is as long as the others.
+    def _smooth(self, last: int) -> Segment:
+        # A short last batch looks further back, so that its window is as long as the others.
         begin = min(self._sent, last - self._hop) - self._margin
         self._held = [symbol for symbol in self._held if symbol.time >= begin]
         window = [symbol for symbol in self._held if symbol.time < last + self._margin]
         if not window:
-            return self._stretch(last)
+            return self._segment(last)
         *rows, times = zip(*window, strict=True)
         if len(set(map(len, rows[0]))) == 1:
             rows = [np.array(column) for column in rows]  # type: ignore[misc]
-        self._estimate = estimate_ofdm(*rows, times=times, start=self._estimate, **self._options)
-        return self._stretch(last, Report(self._sent, _mean_power(rows[0])))
+        self._estimate = estimate_ofdm(*rows, times=times, start=self._warm_start, **self._options)
+        self._warm_start = self._estimate
+        return self._segment(last, Report(self._sent, _mean_power(rows[0])))
 
 
 class TrackStream(OfdmStream):
     """Causal: each symbol's channel is predicted from the pilots up to and including its own."""
 
     def _prepare(self) -> None:
+        self._forget_paths()
+
+    def _forget_paths(self) -> None:
         self._tracker = OfdmTracker(**self._options)
         self._updates = 0
         self._recent: list[NDArray[Any]] = []
 
-    def push(self, symbols: NDArray[Any]) -> Iterator[Stretch]:
+    def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
         found = self._pilots(symbols)
         edges = [*(symbol.time for symbol in found), self._time]
         if edges[0] > self._sent:
-            yield self._stretch(edges[0])
+            yield self._segment(edges[0])
         first = 0
         for last, symbol in enumerate(found, 1):
             self._updates += 1
             self._recent.append(symbol.received)
-            # Statistics move fast at first, so report after 1, 2, 4, ... updates, and then after each block.
+            # Statistics move fast at first, so report after 1, 2, 4, ... updates, and then after each batch.
             report = None
-            if self._updates.bit_count() == 1 or self._updates % self._block_len == 0:
+            if self._updates.bit_count() == 1 or self._updates % self._batch_len == 0:
                 report, self._recent = Report(symbol.time, _mean_power(self._recent)), []
             if report or last == len(found):
-                self._estimate, first = self._tracker._follow(_end_to_end(found[first:last])), last
-                yield self._stretch(edges[last], report)
+                self._estimate, first = self._tracker._follow(_concatenate(found[first:last])), last
+                yield self._segment(edges[last], report)
 
-    def flush(self) -> Iterator[Stretch]:
+    def flush(self) -> Iterator[Segment]:
         self._tracker.reset()
         self._phase, self._updates, self._recent, self._estimate = 0, 0, [], None
         return iter(())
@@ -212,7 +224,7 @@ def impulse_response(estimate: OfdmEstimate, times: NDArray[Any], fft_len: int, 
     return fft.ifft(fft.ifftshift(response, 1)).take(np.arange(taps.start, taps.stop), 1, mode="wrap")
 
 
-def _end_to_end(batch: list[_Symbol]) -> Symbols:
+def _concatenate(batch: list[_Symbol]) -> Symbols:
     received, pilots, carriers, times = zip(*batch, strict=True)
     return Symbols(
         np.concatenate(received, dtype=complex),
