@@ -104,6 +104,29 @@ def test_kill_ends_the_workers_too(tmp_path):
     )
 
 
+STUCK = """
+import os, signal, sys, time
+import numpy as np
+from gnuradio import blocks, gr
+from gnuradio.skts.cli import demo, main
+from gnuradio.skts.experiments.flowgraph import run_chain
+
+class Stuck(gr.sync_block):
+    def work(self, inputs, outputs):
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(600)
+
+demo.run = lambda args: run_chain(blocks.null_source(4), Stuck("stuck", [np.float32], None))
+sys.exit(main())
+"""
+
+
+def test_a_block_deep_in_its_work_does_not_hold_up_the_end():
+    assert (
+        subprocess.run([sys.executable, "-c", STUCK, "demo"], timeout=60).returncode == 128 + signal.SIGTERM
+    )
+
+
 def test_a_swallowed_interruption_comes_again_but_spares_the_cleaning_up():
     steps, handler = [], signal.getsignal(signal.SIGTERM)
     with pytest.raises(Interrupted), interruptible():

@@ -24,6 +24,11 @@ def recorded(rate=None, frames=6, layout=(), **options):
     return lte.receive(sent(frames, **dict(layout)), rate, **{"paths": PATHS, "offset": 41e3, **options})
 
 
+@functools.cache
+def brief():
+    return bytes(recorded(frames=2))
+
+
 @pytest.fixture
 def sound(tmp_path, capsys):
     """Runs the command on samples or bytes, and returns its JSON, or else its one line of complaint."""
@@ -191,7 +196,7 @@ def test_a_failure_leaves_existing_outputs_alone(sound, tmp_path):
     ],
 )
 def test_complaints_name_the_cause(sound, options, rate, words):
-    assert words in sound(recorded(frames=2), *options, rate=rate)
+    assert words in sound(brief(), *options, rate=rate)
 
 
 def test_silence(sound):

@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from .. import __version__
-from ._interruption import Interrupted, interruptible
+from ._interruption import Interrupted, exit_if_held_up, interruptible
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{name}: {error}", file=sys.stderr)
         return 1
     except Interrupted as interruption:
+        if argv is None:  # The process is ours, not a caller's.
+            exit_if_held_up(interruption.status)
         return interruption.status
 
 

@@ -1,10 +1,13 @@
 """Ctrl-C and `kill`, which end every command in the same way: by unwinding it, so that it cleans up."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from ..experiments.signals import Abandonable
 
 _REPEAT_S = 0.25
 
@@ -55,6 +58,13 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, handler)
         if received:
             raise Interrupted(received[0])
+
+
+def exit_if_held_up(status: int) -> None:
+    """End the process now, if Python would otherwise wait for a flowgraph that is slow to stop."""
+    if any(isinstance(thread, Abandonable) for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def _unwinding() -> bool:

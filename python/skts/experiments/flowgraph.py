@@ -1,8 +1,8 @@
 """Runs flowgraphs to their end, and transmitter and receiver blocks on whole arrays."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .signals import uninterrupted
+from .signals import Abandonable, uninterrupted
 
 LENGTH_TAG = "packet_length"
+_STOP_S = 0.3
+"""How long a stopped flowgraph is waited for. A block may be deep in one long estimate."""
 
 
 @contextmanager
@@ -21,15 +23,22 @@ def running(top: gr.top_block) -> Iterator[None]:
 
     GNU Radio's own `run` and `wait` take Ctrl-C for the end of the stream, and leave results cut short.
     """
-    with ThreadPoolExecutor(1) as waiter:
-        try:
-            with uninterrupted():  # A flowgraph that was started and never waited for hangs at exit.
-                top.start()
-                ended = waiter.submit(top.wait)
-            yield
-            ended.result()
-        finally:
-            top.stop()
+    ended = Event()
+
+    def wait() -> None:
+        top.wait()
+        ended.set()
+
+    try:
+        with uninterrupted():  # A flowgraph that was started and never waited for hangs at exit.
+            top.start()
+            Abandonable(target=wait).start()
+        yield
+        ended.wait()
+    except BaseException:
+        top.stop()
+        ended.wait(_STOP_S)
+        raise
 
 
 def run(top: gr.top_block) -> None:

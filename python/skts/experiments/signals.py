@@ -1,9 +1,13 @@
-"""Keeps Ctrl-C out of steps that cannot be undone when half done."""
+"""What Ctrl-C must wait for, and what it must not."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+class Abandonable(threading.Thread):
+    """Waits for work that has nothing to clean up. An interrupted `skts` exits without waiting for it."""
 
 
 @contextmanager

@@ -156,6 +156,9 @@ def _gallery(pictures: Sequence[tuple[str, Pictures]]) -> Any:
 
 
 def _png(figure: Any) -> bytes:
+    # Laid out here, once. savefig would draw the whole figure an extra time to do it.
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=100)
     return file.getvalue()
