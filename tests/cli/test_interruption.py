@@ -34,14 +34,10 @@ def group(leader):
     ]
 
 
-def block_runs(name):
-    """GNU Radio names each thread after its block."""
-
-    def runs(process):
-        with contextlib.suppress(OSError):
-            return any(read(task / "comm").startswith(name) for task in (process / "task").iterdir())
-
-    return lambda leader, folder: any(map(runs, group(leader)))
+def flowgraph_runs(leader, folder):
+    """GNU Radio names each thread after its block, and each of these flowgraphs ends in a stock sink."""
+    with contextlib.suppress(OSError):
+        return any("_sink" in read(name) for process in group(leader) for name in process.glob("task/*/comm"))
 
 
 def child_runs(words):
@@ -66,13 +62,15 @@ def interrupt(folder, arguments, busy, send=os.killpg, number=signal.SIGINT):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
     )
     try:
-        wait_until(lambda: process.poll() is not None or busy(process.pid, folder), 120)
+        wait_until(lambda: process.poll() is not None or busy(process.pid, folder), 60)
+        assert process.poll() is None, process.communicate()
         send(process.pid, number)
         out, err = process.communicate(timeout=30)
         wait_until(lambda: not group(process.pid))
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
     assert (process.returncode, err) == (128 + number, "")
     assert set(folder.rglob("*")) == before
     return out
@@ -81,9 +79,9 @@ def interrupt(folder, arguments, busy, send=os.killpg, number=signal.SIGINT):
 @pytest.mark.parametrize(
     ("arguments", "busy", "figure"),
     [
-        ("demo --symbols 2000", block_runs("ofdm_estimator"), "NMSE"),
-        ("compare single-carrier", block_runs("sc_rx"), "|"),
-        ("benchmark soak", block_runs("ofdm_estimator"), "symbols"),
+        ("demo --symbols 2000", flowgraph_runs, "NMSE"),
+        ("compare single-carrier", flowgraph_runs, "|"),
+        ("benchmark soak", flowgraph_runs, "symbols"),
         ("reproduce --jobs 2 --out .", child_runs("LokyProcess"), ".csv"),
         ("doctor", child_runs("answer"), "FAULT the core"),
     ],
