@@ -115,7 +115,7 @@ def test_loopback_example_delivers_its_packets(tmp_path):
     path = tmp_path / "packets"
     top = fg.example("sc_loopback", output=str(path))
     packet = random.Random(0).randbytes(250)
-    with fg.running(top, chunk=1024):
+    with fg.running(top):
         top.set_snr(25)
         top.set_doppler(1)
         fg.wait_until(lambda: path.stat().st_size >= 3 * 250, 60)

@@ -96,6 +96,12 @@ def test_buffer_upstream_grows_beyond_the_usual_8192_samples():
     assert max(worker.sizes) > 8192
 
 
+def test_chunks_that_the_tests_ask_for_reach_the_block():
+    worker = Delay()
+    fg.through(Block(worker), SAMPLES[:100], chunk=7)
+    assert max(worker.sizes) == 7
+
+
 MAKERS = {
     "mmse_equalizer": lambda: skts.mmse_equalizer(32),
     "nmse_probe": lambda: skts.nmse_probe(32, 10),

@@ -41,7 +41,7 @@ class Block(gr.hier_block2, Generic[W]):
         super().__init__(worker.label, signature(in_sizes), signature([] if sink else out_sizes))
         self._worker = _workers[self.symbol_name()] = worker
         for port, (kind, watcher) in enumerate(zip(worker.input_types, worker.watchers, strict=True)):
-            watcher.ask_for_buffer(2 * buffer_items(kind) + latency)
+            watcher.ask_for_buffer(buffer_items(kind) + latency)
             self.connect((self, port), (worker, worker.item_ports[port]))
             self.connect((self, port), watcher.block, (worker, worker.tick_ports[port]))
         for port, size in enumerate(out_sizes):

@@ -11,8 +11,10 @@ from scipy import fft
 from ..estimation.streaming import stream
 from ..phy.ofdm.receiver import Format, Frame, Receiver
 from . import _frames
-from ._worker import Tag, Worker
+from ._worker import BUFFER_ITEMS, Tag, Worker
 
+RADIO_SLACK = BUFFER_ITEMS
+"""Further samples of buffer before a receiver, so that a radio does not overflow while a frame is decoded."""
 _PROFILE_FLOOR = 1e-6
 
 

@@ -13,7 +13,7 @@ from ..phy.ofdm.stock_frame import StockFormat
 from ..phy.sync.preamble import Preamble
 from . import _frames
 from ._block import Block
-from ._packets import ReceiverWorker, check_length_key
+from ._packets import RADIO_SLACK, ReceiverWorker, check_length_key
 
 
 class _LoggingWorker(ReceiverWorker):
@@ -74,7 +74,7 @@ class ofdm_rx(Block[ReceiverWorker]):
             _frames.check_key("packet_num_tag_key", packet_num_tag_key),
         )
         kind = _LoggingWorker if debug_log else ReceiverWorker
-        super().__init__(kind("ofdm_rx", frame_format, *keys, bool(monitor)))
+        super().__init__(kind("ofdm_rx", frame_format, *keys, bool(monitor)), latency=RADIO_SLACK)
 
 
 def _sync_word(name: str, given: Any, make: Any, fft_len: int, *carriers: Any) -> Any:

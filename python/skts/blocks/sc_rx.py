@@ -11,7 +11,7 @@ from ..phy.sc.detector import BurstDetector, Detection
 from ..phy.sc.frame import SPS, VERSION, BurstFormat
 from ..phy.sc.waterfall import Waterfall
 from ._block import Block, signature
-from ._packets import TaggedStreamWorker, check_length_key, warn_of_overflow
+from ._packets import RADIO_SLACK, TaggedStreamWorker, check_length_key, warn_of_overflow
 from ._worker import Tag, Worker, vector
 from .sc_equalizer import sc_equalizer
 from .sc_estimator import sc_estimator
@@ -108,7 +108,7 @@ class sc_rx(gr.hier_block2):
             burst.training, burst.payload, burst.points, burst.pulse, SPS, length_tag=key
         )
         decoder = Block(_Decoder(burst, key, monitor))
-        self.connect(self, Block(_Finder(finder)), estimator)
+        self.connect(self, Block(_Finder(finder), latency=RADIO_SLACK), estimator)
         self.connect((estimator, 1), equalizer, decoder, self)
         if not monitor:
             return

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from ..phy.ofdm.sparse_frame import VERSION, SparseFormat
 from ..phy.pilots import PilotPattern
 from ._block import Block
-from ._packets import ReceiverWorker, check_length_key
+from ._packets import RADIO_SLACK, ReceiverWorker, check_length_key
 from ._worker import Tag
 
 
@@ -35,4 +35,6 @@ class sparse_ofdm_rx(Block[_Worker]):
     ) -> None:
         key = check_length_key("length_tag", length_tag)
         frame_format = SparseFormat(pattern, cp_len)
-        super().__init__(_Worker("sparse_ofdm_rx", frame_format, key, "packet_num", bool(monitor)))
+        super().__init__(
+            _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", bool(monitor)), latency=RADIO_SLACK
+        )
