@@ -73,7 +73,7 @@ templates:
     % endif
 
 documentation: |-
-  A variable that says where a channel's paths are and how strong. Give its ID to the Fading Channel or the Channel Source. The powers are scaled to sum to 1.
+  A variable that says where a channel's paths are and how strong. Set its ID to "profile", which the Fading Channel and the Channel Source expect, or give them the ID. The powers are scaled to sum to 1.
 
   Parameters:
     Profile: a 3GPP model at the given sample rate, equally strong paths on random whole delays, your own, or a CSV or JSON file.

@@ -10,12 +10,12 @@ parameters:
   dtype: enum
   default: jakes
   options: [jakes, blocks, markov]
-  option_labels: [Jakes, Jakes in blocks, Gauss-Markov in blocks]
+  option_labels: [Jakes, Jakes in steps, Gauss-Markov in steps]
   hide: part
 - id: doppler
   label: Doppler (cycles/sample)
   dtype: real
-  default: 70 / samp_rate
+  default: '5e-6'
   hide: ${ 'all' if fading == 'markov' else 'none' }
 - id: correlation
   label: Correlation
@@ -23,7 +23,7 @@ parameters:
   default: '0.8'
   hide: ${ 'none' if fading == 'markov' else 'all' }
 - id: block_len
-  label: Block (samples)
+  label: Hold (samples)
   dtype: int
   default: '1280'
   hide: ${ 'all' if fading == 'jakes' else 'none' }
@@ -68,6 +68,7 @@ outputs:
   domain: stream
   dtype: complex
   vlen: ${ fft_len if truth == 'frequency' else taps }
+  optional: true
   hide: ${ truth == 'off' }
 
 asserts:
@@ -106,10 +107,10 @@ documentation: |-
 
   Parameters:
     Delay Profile: the ID of a Delay Profile variable.
-    Doppler: the largest Doppler shift in Hz over the sample rate. It may change while running.
+    Doppler: the largest Doppler shift in Hz over the sample rate, such as 70 / samp_rate. It may change while running.
     Noise Variance: the noise power of one complex sample. It may change while running.
-    Block: the gains stay fixed for so many samples at a time.
-    Correlation: of each path's gain from one block to the next, 0 to 1.
+    Hold: the gains stay fixed for so many samples at a time.
+    Correlation: of each path's gain from one step to the next, 0 to 1.
     Rice Factor: the power of a line-of-sight ray on the first path over that of all the rest.
     Added Delay: samples added to every path, as when a receiver places its FFT window early.
 

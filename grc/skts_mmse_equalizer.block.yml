@@ -4,7 +4,7 @@ category: '[sKTS]/OFDM'
 flags: [python]
 
 parameters:
-- {id: fft_len, label: FFT Length, dtype: int, default: fft_len}
+- {id: fft_len, label: FFT Length, dtype: int, default: pattern.fft_len}
 - id: noise_var
   label: Noise Variance
   dtype: raw
@@ -16,7 +16,7 @@ parameters:
 inputs:
 - {label: in, domain: stream, dtype: complex, vlen: '${ fft_len }'}
 - {label: response, domain: stream, dtype: complex, vlen: '${ fft_len }'}
-- {label: variance, domain: stream, dtype: float, vlen: '${ fft_len }', hide: '${ not error_var }'}
+- {label: variance, domain: stream, dtype: float, vlen: '${ fft_len }', optional: true, hide: '${ not error_var }'}
 
 outputs:
 - {domain: stream, dtype: complex, vlen: '${ fft_len }'}
@@ -39,7 +39,7 @@ documentation: |-
     The equalised vectors, with the tags of the first input.
 
   Parameters:
-    Noise Variance: of one carrier. None takes it from the noise_var tags on the estimator's variance output.
+    Noise Variance: of one carrier. None takes it from the noise_var tags on the estimator's variance output, and is 0 without them.
     Unbiased: takes out the shrinkage towards 0, which leaves y / H. Choose it in front of a QAM slicer.
 
 file_format: 1

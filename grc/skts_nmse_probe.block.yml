@@ -4,7 +4,7 @@ category: '[sKTS]/Measurement'
 flags: [python]
 
 parameters:
-- {id: vlen, label: Vector Length, dtype: int, default: fft_len}
+- {id: vlen, label: Vector Length, dtype: int, default: pattern.fft_len}
 - {id: window, label: Window (vectors), dtype: int, default: '100'}
 - {id: carriers, label: Carriers, dtype: raw, default: None, hide: part}
 

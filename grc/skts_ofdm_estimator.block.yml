@@ -39,11 +39,12 @@ inputs:
 
 outputs:
 - {label: response, domain: stream, dtype: complex, vlen: "${ getattr(pattern, 'fft_len', 1) }"}
-- {label: variance, domain: stream, dtype: float, vlen: "${ getattr(pattern, 'fft_len', 1) }", hide: '${ not error_var }'}
+- {label: variance, domain: stream, dtype: float, vlen: "${ getattr(pattern, 'fft_len', 1) }", optional: true, hide: '${ not error_var }'}
 - label: impulse
   domain: stream
   dtype: complex
   vlen: ${ int(-(-delay_range[1] // 1) - delay_range[0] // 1) if delay_range else 1 }
+  optional: true
   hide: ${ not impulse }
 - {id: channel, domain: message, optional: true}
 
@@ -56,8 +57,9 @@ templates:
   make: |-
     skts.ofdm_estimator(${pattern}, ${delay_range}, '${mode}', method='${method}', block_len=${block_len},
         frame_tag=${frame_tag}, length_tag=${length_tag}, error_var=${error_var}, impulse=${impulse}, **${options})
+  # In a callback, GRC finds the variable in (pattern).fft_len, but not in pattern.fft_len.
   callbacks:
-  - set_delay_range(${delay_range})
+  - <%! import re %>set_delay_range(${ re.sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'(\1).', str(delay_range)) })
 
 documentation: |-
   Estimates a sparse, time-varying channel from few pilots. It learns the paths, the noise and the Doppler by itself.

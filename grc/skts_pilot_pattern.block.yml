@@ -24,7 +24,7 @@ parameters:
 - id: spacing
   label: Spacing
   dtype: int
-  default: '6'
+  default: '3'
   hide: ${ 'none' if kind == 'comb' else 'all' }
 - id: shift
   label: Shift
@@ -49,12 +49,12 @@ parameters:
 - id: carriers
   label: Pilot Carriers
   dtype: raw
-  default: '[[-21, -7, 7, 21], []]'
+  default: '[list(range(-299, 301, 3)), []]'
   hide: ${ 'none' if kind == 'lists' else 'all' }
 - id: values
   label: Pilot Values
   dtype: raw
-  default: '[[1, 1, 1, -1], []]'
+  default: '[[1j ** (n * n / 100) for n in range(200)], []]'
   hide: ${ 'none' if kind == 'lists' else 'all' }
 - id: path
   label: File
@@ -82,7 +82,7 @@ templates:
     % endif
 
 documentation: |-
-  A variable that says where the pilots of an OFDM signal are and what they carry. Give its ID to the Pilot Inserter and the OFDM Channel Estimator. The same settings give the same pattern on any machine.
+  A variable that says where the pilots of an OFDM signal are and what they carry. Set its ID to "pattern", which the other sKTS blocks expect, or give them the ID. The same settings give the same pattern on any machine.
 
   Carriers are signed, with DC at 0.
 
@@ -91,7 +91,7 @@ documentation: |-
     Occupied Carriers: a count of carriers around an unused DC, a list of carriers, or None for all.
     Every Nth Symbol: 3 puts pilots on one OFDM symbol in three.
     Cycle: the number of pilot symbols after which a random pattern repeats.
-    Spacing, Shift: the comb's step, and how far each pilot symbol moves it up, in carriers.
+    Spacing, Shift: the comb's step, and how far each pilot symbol moves it up, in carriers. Keep the estimator's Delay Range narrower than FFT Length / Spacing.
     Pilot Carriers, Pilot Values: one list per OFDM symbol; [] is a symbol without pilots.
     File: a CSV or JSON pattern.
 

@@ -4,7 +4,7 @@ category: '[sKTS]/Single Carrier'
 flags: [python]
 
 parameters:
-- {id: training, label: Training Symbols, dtype: complex_vector, default: '[1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1]'}
+- {id: training, label: Training Symbols, dtype: complex_vector, default: '[1j ** (2 * n * (n + 1) / 127) for n in range(127)]'}
 - {id: payload, label: Payload Symbols, dtype: int, default: '1000'}
 - {id: points, label: Constellation Points, dtype: complex_vector, default: '[1, -1]'}
 - {id: pulse, label: Pulse, dtype: complex_vector, default: '[1]'}
@@ -25,7 +25,7 @@ templates:
   make: skts.sc_equalizer(${training}, ${payload}, ${points}, ${pulse}, ${sps}, length_tag=${length_tag})
 
 documentation: |-
-  A block decision-feedback equaliser for long channels. It starts each burst from the taps of the Single-Carrier Estimator and follows the fading from its own decisions.
+  A frequency-domain decision-feedback equaliser for long channels. It starts each burst from the taps of the Single-Carrier Estimator and follows the fading from its own decisions.
 
   Input:
     The samples output of the Single-Carrier Estimator.

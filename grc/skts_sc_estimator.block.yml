@@ -4,13 +4,13 @@ category: '[sKTS]/Single Carrier'
 flags: [python]
 
 parameters:
-- {id: training, label: Training Samples, dtype: complex_vector, default: '[1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1]'}
-- {id: taps, label: Taps, dtype: int, default: '8'}
+- {id: training, label: Training Samples, dtype: complex_vector, default: '[1j ** (2 * n * (n + 1) / 127) for n in range(127)]'}
+- {id: taps, label: Taps, dtype: int, default: '32'}
 - {id: tag, label: Training Tag, dtype: string, default: corr_start}
 - {id: precursor, label: Precursor, dtype: raw, default: None, hide: part}
 - {id: silence, label: Silence Before, dtype: int, default: '0', hide: part}
 - {id: bursts, label: Bursts Sharing, dtype: int, default: '8', hide: part}
-- {id: samples, label: Samples Output, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: ['No', 'Yes'], hide: part}
+- {id: samples, label: Samples Output, dtype: bool, default: 'True', options: ['False', 'True'], option_labels: ['No', 'Yes'], hide: part}
 - {id: method, label: Method, dtype: enum, default: auto, options: [auto, em], option_labels: [Automatic, Paper (EM)], hide: part}
 - {id: settings, label: Options, dtype: raw, default: '{}', hide: part}
 
@@ -18,8 +18,8 @@ inputs:
 - {domain: stream, dtype: complex}
 
 outputs:
-- {label: taps, domain: stream, dtype: complex, vlen: '${ taps }'}
-- {label: samples, domain: stream, dtype: complex, hide: '${ not samples }'}
+- {label: taps, domain: stream, dtype: complex, vlen: '${ taps }', optional: true}
+- {label: samples, domain: stream, dtype: complex, optional: true, hide: '${ not samples }'}
 
 asserts:
 - ${ taps > 0 }
@@ -40,7 +40,7 @@ documentation: |-
     samples (optional): the input and its tags, plus the sc_channel tags that the Single-Carrier Equalizer reads.
 
   Parameters:
-    Training Samples: the known samples, as given to the Correlation Estimator.
+    Training Samples: the known samples, as given to the Correlation Estimator. The default is a Zadoff-Chu sequence.
     Taps: the length of the impulse response, in samples.
     Precursor: the tap at which the tagged path lands. None is a quarter of Taps.
     Silence Before: how many samples of silence precede the training. Silence plus training must be at least Taps.

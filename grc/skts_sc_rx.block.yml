@@ -16,10 +16,10 @@ inputs:
 
 outputs:
 - {label: bytes, domain: stream, dtype: byte}
-- {label: points, domain: stream, dtype: complex, hide: '${ not monitor }'}
-- {label: profile, domain: stream, dtype: float, hide: '${ not monitor }'}
-- {label: snr, domain: stream, dtype: float, hide: '${ not monitor }'}
-- {label: doppler, domain: stream, dtype: float, hide: '${ not monitor }'}
+- {label: points, domain: stream, dtype: complex, optional: true, hide: '${ not monitor }'}
+- {label: profile, domain: stream, dtype: float, optional: true, hide: '${ not monitor }'}
+- {label: snr, domain: stream, dtype: float, optional: true, hide: '${ not monitor }'}
+- {label: doppler, domain: stream, dtype: float, optional: true, hide: '${ not monitor }'}
 
 asserts:
 - ${ packet_len > 0 and span > 0 }

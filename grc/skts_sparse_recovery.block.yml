@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - {id: matrices, label: Matrices, dtype: raw, default: '[[1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]]'}
-- {id: block_len, label: Block Length, dtype: int, default: '30'}
+- {id: block_len, label: Batch (vectors), dtype: int, default: '30'}
 - {id: method, label: Method, dtype: enum, default: auto, options: [auto, em], option_labels: [Automatic, Paper (EM)]}
 - {id: settings, label: Options, dtype: raw, default: '{}', hide: part}
 
@@ -30,12 +30,12 @@ documentation: |-
     The vectors y, of length N.
 
   Outputs:
-    out: one vector x of length M for each y, with its tags, up to a block later.
-    support (optional): a dictionary for each block: offset (its first vector), support, powers and noise_var.
+    out: one vector x of length M for each y, with its tags, up to a batch later.
+    support (optional): a dictionary for each batch: offset (its first vector), support, powers and noise_var.
 
   Parameters:
     Matrices: B as an N x M array, or P x N x M for P matrices that take turns from the first vector on.
-    Block Length: how many vectors share one support.
+    Batch: how many vectors share one support.
     Options: keyword arguments of skts.recover, such as {'sparsity': 6}.
 
 file_format: 1

@@ -1,8 +1,4 @@
-"""Every GRC entry agrees with its block, and every example compiles."""
-
-import ast
-import functools
-from pathlib import Path
+"""Every GRC entry agrees with its block."""
 
 import pmt
 import pytest
@@ -10,34 +6,16 @@ import yaml
 from gnuradio import blocks, gr, skts
 from gnuradio.grc.core import schema_checker
 from gnuradio.grc.core.Constants import TYPE_TO_SIZEOF
-from gnuradio.grc.core.platform import Platform
 from support import flowgraph as fg
+from support.canvas import canvas, complaints
 
 ENTRIES = sorted(path.name.removesuffix(".block.yml") for path in (fg.ROOT / "grc").glob("*.block.yml"))
-EXAMPLES = sorted((fg.ROOT / "examples").glob("*.grc"))
 # The variables that an entry's defaults may name.
 VARIABLES = {
     "samp_rate": "1e6",
-    "fft_len": "64",
     "pattern": "skts.PilotPattern.random(64, 8, every=2, occupied=52)",
     "profile": "skts.DelayProfile([0, 2.5], [1, 0.5])",
 }
-
-
-@functools.cache
-def platform():
-    made = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
-    for folder in made.config.block_paths:
-        if (Path(folder) / "options.block.yml").exists():
-            for path in Path(folder).glob("*.domain.yml"):
-                made.load_domain_description(yaml.safe_load(path.read_text()), str(path))
-            for name in ("options", "import", "variable"):
-                load(made, Path(folder) / f"{name}.block.yml")
-    return made
-
-
-def load(into, path):
-    into.load_block_description(yaml.safe_load(path.read_text()), str(path))
 
 
 def entry(name):
@@ -46,19 +24,10 @@ def entry(name):
 
 def placed(name, settings):
     """The entry on a canvas, as GRC evaluates it."""
-    canvas = platform().make_flow_graph()
-    canvas.options_block.params["id"].set_value("canvas")
-    canvas.new_block("import").params["imports"].set_value("from gnuradio import skts")
-    for variable, value in VARIABLES.items():
-        block = canvas.new_block("variable")
-        block.params["id"].set_value(variable)
-        block.params["value"].set_value(value)
-    block = canvas.new_block(name)
-    for key, value in {"id": "placed", **settings}.items():
-        block.params[key].set_value(value)
-    canvas.rewrite()
-    block.validate()
-    return block, dict(canvas.namespace)
+    entries = {"imports": ("import", {"imports": "from gnuradio import skts"})}
+    entries |= {variable: ("variable", {"value": value}) for variable, value in VARIABLES.items()}
+    made = canvas({**entries, "placed": (name, settings)})
+    return made.get_block("placed"), dict(made.namespace)
 
 
 def variants(description):
@@ -77,7 +46,7 @@ def item_sizes(ports):
 @pytest.mark.parametrize("name", skts._BLOCKS)
 def test_block_has_an_entry_and_a_test(name):
     assert f"skts_{name}" in ENTRIES
-    assert (fg.ROOT / "tests" / f"qa_{name}.py").exists()
+    assert (fg.ROOT / "tests" / "blocks" / f"qa_{name}.py").exists()
 
 
 @pytest.mark.parametrize("name", ENTRIES)
@@ -93,14 +62,13 @@ def test_entry_is_filed_and_documented(name):
 @pytest.mark.parametrize("name", ENTRIES)
 def test_entry_builds_a_block_with_the_ports_it_draws(name):
     description = entry(name)
-    load(platform(), fg.ROOT / "grc" / f"{name}.block.yml")
     for settings in variants(description):
         block, names = placed(name, settings)
-        errors = [text for _, text in block.iter_error_messages() if "is not connected" not in text]
-        assert not errors, settings
+        assert not complaints(block), settings
         exec(block.templates.render("imports"), names)
         if block.is_variable:
-            exec(block.templates.render("var_make"), {**names, "self": lambda: None})
+            if name != "skts_transmit_frequency":  # Its default stops the program: see test_radios.py.
+                exec(block.templates.render("var_make"), {**names, "self": lambda: None})
             continue
         made = eval(block.templates.render("make"), names)
         for ports, signature in (
@@ -117,9 +85,3 @@ def test_entry_builds_a_block_with_the_ports_it_draws(name):
                 top.msg_connect(*(ends if port.is_sink else [ends[1], (peer, "set_msg")]))
         for callback in filter(None, block.templates.render("callbacks")):
             eval(f"made.{callback}", {**names, "made": made})
-
-
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_example_compiles(path):
-    tree = ast.parse(fg.compile_grc(path).read_text())
-    assert any(isinstance(node, ast.ClassDef) for node in tree.body)

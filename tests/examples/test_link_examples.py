@@ -1,19 +1,10 @@
-"""The links' examples. Flowgraphs with a radio are compiled and read, never run."""
+"""The links' examples."""
 
-import ast
 import random
-import types
 
-import pytest
 from gnuradio import blocks, skts
 from support import flowgraph as fg
 from support.packets import random_packets, send
-
-RADIOS = ["soapy_transmit", "soapy_receive", "uhd_transmit", "uhd_receive"]
-
-
-def compiled(name):
-    return fg.compile_grc(fg.ROOT / "examples" / f"{name}.grc").read_text()
 
 
 def wait_for_packets(top, count):
@@ -61,25 +52,8 @@ def test_file_receiver_delivers_the_recorded_packets(tmp_path):
     assert (tmp_path / "out").read_bytes() == b"".join(packets)
 
 
-@pytest.mark.parametrize("name", RADIOS)
-def test_radio_takes_its_parameters_and_the_common_format(name):
-    script = compiled(name)
-    calls = [ast.unparse(node) for node in ast.walk(ast.parse(script)) if isinstance(node, ast.Call)]
-    radio = " ".join(call for call in calls if call.startswith(("self.radio.", "soapy.s", "uhd.usrp")))
-    assert all(word in radio for word in ("device", "frequency", "samp_rate", "live_gain", "antenna"))
-    for setting in ("self.pattern = pattern", "self.cp_len = cp_len"):
-        line = next(line for line in compiled("file_receive").splitlines() if setting in line)
-        assert line in script.splitlines()
-
-
-@pytest.mark.parametrize("name", ["soapy_transmit", "uhd_transmit"])
-def test_transmitter_stops_before_opening_its_radio_without_a_frequency(name):
-    script = compiled(name)
-    assert "frequency=0" in script
-    assert script.index("        snippets_init_before_blocks(self)") < script.index("self.radio =")
-    snippets = [node for node in ast.parse(script).body if getattr(node, "name", "").startswith("snip")]
-    names = {}
-    exec(compile(ast.Module(snippets, []), name, "exec"), names)
-    names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=1e9))
-    with pytest.raises(SystemExit, match="--frequency"):
-        names["snippets_init_before_blocks"](types.SimpleNamespace(frequency=0))
+def test_stock_chain_delivers_with_our_equalisers(tmp_path):
+    top = fg.example("stock_chain_equalizer", output=str(tmp_path / "out"))
+    with fg.running(top):
+        wait_for_packets(top, 10)
+    assert_whole_packets(tmp_path / "out", top.packet_len)

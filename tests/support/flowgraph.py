@@ -13,13 +13,16 @@ import threading
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
+from gnuradio.skts.blocks._worker import Worker
 
 from support import ROOT
 
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 CHUNKS = (1, 7, 4096)
 BAD_VALUES = (0.0, np.nan, np.inf, 1e30)
 _KINDS = {"complex64": "c", "float32": "f", "uint8": "b", "int32": "i"}
@@ -68,10 +71,23 @@ def finish(top, seconds=60):
         raise AssertionError(f"the flowgraph did not end within {seconds} s")
 
 
+@contextlib.contextmanager
+def _chunked(chunk):
+    """Show our blocks at most `chunk` items a port and call. GNU Radio 3.10 ignores `top.start(chunk)`."""
+    whole = Worker.general_work
+
+    def cut(worker, inputs, outputs):
+        return whole(worker, [items[:chunk] for items in inputs], [items[:chunk] for items in outputs])
+
+    with mock.patch.object(Worker, "general_work", cut if chunk else whole):
+        yield
+
+
 def run(top, chunk=None, seconds=60):
     """Run a flowgraph to its end, with at most `chunk` items a call."""
-    top.start(*([chunk] if chunk else []))
-    finish(top, seconds)
+    with _chunked(chunk):
+        top.start()
+        finish(top, seconds)
 
 
 def wait_until(condition, seconds=30):
@@ -115,27 +131,33 @@ def _scratch():
 
 
 @functools.cache
-def compile_grc(path):
-    """Compile a .grc file with grcc, once, against this checkout's blocks; return the Python file."""
+def compile_grc(*paths):
+    """Compile .grc files with grcc, once, against this checkout's blocks; return the programs' folder."""
     folder = Path(tempfile.mkdtemp(dir=_scratch()))
     # Its own HOME keeps grcc's cache, and any installed copy of the blocks, out of the way.
     env = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(_scratch())}
-    command = [sys.executable, shutil.which("grcc"), "-o", str(folder), str(path)]
-    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120, check=False)
-    made = list(folder.glob("*.py"))
-    assert done.returncode == 0 and made, done.stdout + done.stderr
-    return min(made, key=lambda file: len(file.name))
+    command = [sys.executable, shutil.which("grcc"), "-o", str(folder), *map(str, paths)]
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder
 
 
-def example(name, **parameters):
-    """The flowgraph of examples/`name`.grc, built with its `parameters` but not started."""
-    script = compile_grc(ROOT / "examples" / f"{name}.grc")
+def build(script, **parameters):
+    """The flowgraph of a program that GRC made, as its `main` has it just before the start."""
     if "Qt.QWidget" in script.read_text():
         qt_application()
     spec = importlib.util.spec_from_file_location(script.stem, script)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return getattr(module, script.stem)(**parameters)
+    top = getattr(module, script.stem)(**parameters)
+    if hasattr(module, "snippets_main_after_init"):
+        module.snippets_main_after_init(top)
+    return top
+
+
+def example(name, **parameters):
+    """The flowgraph of examples/`name`.grc, built with its `parameters` but not started."""
+    return build(compile_grc(*EXAMPLES) / f"{name}.py", **parameters)
 
 
 @contextlib.contextmanager
@@ -145,16 +167,17 @@ def running(top, chunk=None):
     Use `wait_until` inside, which keeps the window alive; `top.grab().save("x.png")` takes its picture.
     """
     window = hasattr(top, "show")
-    top.start(*([chunk] if chunk else []))
-    try:
-        if window:
-            top.show()
-        yield top
-    finally:
-        top.stop()
-        finish(top)
-        if window:
-            top.hide()
+    with _chunked(chunk):
+        top.start()
+        try:
+            if window:
+                top.show()
+            yield top
+        finally:
+            top.stop()
+            finish(top)
+            if window:
+                top.hide()
 
 
 @functools.cache
@@ -162,6 +185,9 @@ def qt_application():
     """The process's one Qt application."""
     from PyQt5 import Qt
 
+    Qt.QSettings.setPath(
+        Qt.QSettings.NativeFormat, Qt.QSettings.UserScope, str(_scratch())
+    )  # No saved sizes.
     return Qt.QApplication.instance() or Qt.QApplication([])
 
 
