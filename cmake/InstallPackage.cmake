@@ -20,6 +20,7 @@ else()
   install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/skts PATTERN __pycache__ EXCLUDE)
 endif()
 
-install(DIRECTORY python/skts/ DESTINATION ${package} FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY python/skts/ DESTINATION ${package} FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN py.typed
+        PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc examples DESTINATION ${package}/share PATTERN __pycache__ EXCLUDE)
 install(TARGETS ${SKTS_MODULES} LIBRARY DESTINATION ${package}/bindings)

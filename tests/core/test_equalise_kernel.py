@@ -17,7 +17,7 @@ def test_kernel_matches_the_formula_and_takes_bad_values_for_zero(variant, bad, 
     given = [array.copy() for array in clean]
     given[where][1, 5] = bad or 0
     ours = np.empty((3, 37), np.complex64)
-    sound = bindings.core("phy", variant).equalise(
+    sound = bindings.core(variant).equalise(
         *given[:2], given[2] if with_variance else None, 0.1, 1e15, 1e29, ours
     )
     received, response, error_var = clean

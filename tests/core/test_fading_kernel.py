@@ -8,7 +8,7 @@ from support.ofdm_cases import normal
 
 def kernel(variant, impulses, size, hop):
     spectra = np.fft.fft(impulses, size, norm="forward").T
-    return bindings.core("channels", variant).SegmentFilter(spectra, impulses.shape[1], hop)
+    return bindings.core(variant).SegmentFilter(spectra, impulses.shape[1], hop)
 
 
 @pytest.mark.parametrize("variant", bindings.variants())

@@ -5,7 +5,7 @@ import pytest
 from gnuradio.skts import bindings
 from support import em_reference as ref
 
-core = bindings.core("em")
+core = bindings.core()
 
 
 def objective(seed, taps):

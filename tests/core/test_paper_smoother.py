@@ -5,7 +5,7 @@ import pytest
 from gnuradio.skts import bindings
 from support import em_reference as ref
 
-core = bindings.core("em")
+core = bindings.core()
 
 
 def smooth(measurements, dynamics, noise_var, support=None, module=core):
@@ -91,7 +91,7 @@ def test_general_dynamics_carry_taps_outside_the_support(varying):
 @pytest.mark.parametrize("variant", bindings.variants())
 @pytest.mark.parametrize("real", [False, True])
 def test_every_instruction_set_at_a_size_that_fills_its_kernels(variant, real):
-    rng, module = np.random.default_rng(6), bindings.core("em", variant)
+    rng, module = np.random.default_rng(6), bindings.core(variant)
     matrices, y = ref.gaussian(rng, 4, 21, 67), ref.gaussian(rng, 4, 21)
     matrices = matrices.real + 0j if real else matrices
     dynamics = np.full(67, 0.8), rng.uniform(0.5, 1, 67), np.ones(3)

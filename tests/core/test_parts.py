@@ -12,7 +12,7 @@ from support.ofdm_cases import FFT_LEN, FOUR, USED, db, draw, fading, normal, st
 
 @pytest.fixture(params=bindings.variants())
 def core(request):
-    return bindings.core("auto", request.param)
+    return bindings.core(request.param)
 
 
 def dense_posterior(y, columns, powers, kernel, noise_var):
@@ -43,17 +43,23 @@ def test_smoother_matches_the_dense_posterior(core, snr, doppler, decay, offset,
     if fixed:
         carriers[:] = carriers[0]
     columns = steering(carriers, delays)
-    y = np.einsum("tnk,tk->tn", columns, fading(rng, kernel, powers)) + noise_var**0.5 * normal(rng, 12, 24)
+    ys = [
+        np.einsum("tnk,tk->tn", columns, fading(rng, kernel, powers)) + noise_var**0.5 * normal(rng, 12, 24)
+        for _ in range(2)
+    ]
 
-    mean, variance, likelihood = dense_posterior(y, columns, powers, kernel, noise_var)
-    ours = core.smooth(y, carriers, times, FFT_LEN, delays, powers, doppler, decay, offset, noise_var)
+    results = core.smooth_batch(
+        ys, carriers, times, FFT_LEN, delays, powers, doppler, decay, offset, noise_var
+    )
 
-    assert db(np.mean(abs(ours[0] - mean) ** 2 / variance)) < -20
-    # The covariance is exact when all symbols have the same pilots, and else only on average.
-    if fixed:
-        np.testing.assert_allclose(ours[1], variance, rtol=0.02)
-    np.testing.assert_allclose(db(ours[1].mean(0) / variance.mean(0)), 0, atol=0.5)
-    assert ours[2] == pytest.approx(likelihood, abs=0.1 if fixed else 1)
+    for y, ours in zip(ys, results, strict=True):  # two solves of one factorisation
+        mean, variance, likelihood = dense_posterior(y, columns, powers, kernel, noise_var)
+        assert db(np.mean(abs(ours[0] - mean) ** 2 / variance)) < -20
+        # The covariance is exact when all symbols have the same pilots, and else only on average.
+        if fixed:
+            np.testing.assert_allclose(ours[1], variance, rtol=0.02)
+        np.testing.assert_allclose(db(ours[1].mean(0) / variance.mean(0)), 0, atol=0.5)
+        assert ours[2] == pytest.approx(likelihood, abs=0.1 if fixed else 1)
 
 
 @pytest.mark.parametrize(("fft_len", "width", "filters"), [(1024, 600, 11), (64, 52, 1), (100, 9, 8)])
@@ -61,10 +67,10 @@ def test_scan_matches_direct_correlation(core, fft_len, width, filters):
     rng = np.random.default_rng(2)
     carriers = np.array([rng.choice(width, 7, replace=False) for _ in range(5)]) - width // 2
     y, weights = normal(rng, 5, 7), normal(rng, 5, filters)
-    grid, ours = core.scan(y, carriers, fft_len, -5.5, 30, weights)
+    grid, real, imaginary = core.scan(y, carriers, fft_len, -5.5, 30, weights)
     assert grid[0] <= -5.5 and grid[-1] >= 30
     direct = np.einsum("tng,tn,tf->gf", steering(carriers, grid, fft_len).conj(), y, weights)
-    np.testing.assert_allclose(ours, direct, atol=1e-4)
+    np.testing.assert_allclose(real + 1j * imaginary, direct, atol=1e-4)
 
 
 def support_gain(columns, y, log_powers):
@@ -96,7 +102,7 @@ def test_tree_search_finds_the_support_of_exhaustive_search(core, seed):
     columns, y, overlap, match = search_problem(seed)
     supports = [list(s) for size in (1, 2, 3) for s in combinations(range(8), size)]
     best = max(supports, key=lambda support: best_gain(columns, y, support) - 3 * len(support))
-    chosen, powers, gain = core.tree_search(overlap, match, 3, 3, 5)
+    chosen, powers, gain = core.select_paths(overlap, match, 3, 3, 5)
     assert sorted(chosen) == best
     assert gain + 3 * len(chosen) == pytest.approx(support_gain(columns[..., chosen], y, np.log(powers)))
 
@@ -106,7 +112,7 @@ def test_a_beam_finds_supports_that_a_greedy_search_misses(core):
     for seed in range(60):
         *_, overlap, match = search_problem(seed)
         leads.append(
-            core.tree_search(overlap, match, 3, 3, 5)[2] - core.tree_search(overlap, match, 3, 3, 1)[2]
+            core.select_paths(overlap, match, 3, 3, 5)[2] - core.select_paths(overlap, match, 3, 3, 1)[2]
         )
     assert max(leads) > 3 and np.mean(leads) > 0
 
@@ -116,7 +122,7 @@ def test_each_instruction_set_estimates_and_tracks_alike(core):
     case = draw(3, FOUR, times=50)
     block = (case.received, case.pilots, case.carriers, [60] * 50, case.times)
     results = []
-    for module in core, bindings.core("auto", bindings.variants()[-1]):
+    for module in core, bindings.core(bindings.variants()[-1]):
         smoothed = module.estimate_ofdm(*block, FFT_LEN, 0, 200, None, None, None)[0]
         tracked = module.Tracker(FFT_LEN, 0, 200, None, None).follow(*block)[-1]
         results.append([smoothed.response(USED, None, False), tracked.response(USED, case.times[-1:], False)])

@@ -13,8 +13,8 @@ def variants() -> list[str]:
         raise ImportError(
             "the compiled core of gr-skts is missing: build it with scripts/setup or pip install"
         )
-    usable = ["avx2", "generic"] if import_module("._cpu", __name__).has_avx2() else ["generic"]
-    return [name for name in usable if find_spec(f"._auto_{name}", __name__)]
+    usable = ["avx2", "generic"] if import_module("._cpu", __name__).has_avx2 else ["generic"]
+    return [name for name in usable if find_spec(f"._core_{name}", __name__)]
 
 
 @cache
@@ -30,6 +30,6 @@ def instruction_set() -> str:
 
 
 @cache
-def core(method: str, variant: str | None = None) -> Any:
-    """The extension module of `method`, "auto" or "em", or the kernels of the layer "phy" or "channels"."""
-    return import_module(f"._{method}_{variant or instruction_set()}", __name__)
+def core(variant: str | None = None) -> Any:
+    """The extension module."""
+    return import_module(f"._core_{variant or instruction_set()}", __name__)

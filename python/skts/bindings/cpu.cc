@@ -1,12 +1,15 @@
-// Tells which variants of the core this processor can run.
-#include <pybind11/pybind11.h>
+// Tells which variants of the core this processor can run. Without pybind11 it compiles in a moment.
+#include <Python.h>
 
-PYBIND11_MODULE(SKTS_MODULE, module) {
-  module.def("has_avx2", [] {
+PyMODINIT_FUNC PyInit__cpu() {
 #if defined(__x86_64__)
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 #else
-    return false;
+  const bool has_avx2 = false;
 #endif
-  });
+  static PyModuleDef definition{
+      PyModuleDef_HEAD_INIT, "_cpu", nullptr, -1, nullptr, nullptr, nullptr, nullptr, nullptr};
+  PyObject* module = PyModule_Create(&definition);
+  if (module && PyModule_AddIntConstant(module, "has_avx2", has_avx2) < 0) Py_CLEAR(module);
+  return module;
 }

@@ -143,7 +143,7 @@ class FadingFilter:
             self._delays = delays
             taps = delay_line.impulses(delays, self._taps, -self.latency)
             spectra = fft.fft(taps, self._size, norm="forward").T
-            self._kernel = core("channels").SegmentFilter(spectra, self._taps, self._hop)
+            self._kernel = core().SegmentFilter(spectra, self._taps, self._hop)
             if self._observer:
                 self._shapes = Mixer(self._observer.shapes(delays))
 

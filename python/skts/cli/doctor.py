@@ -20,7 +20,7 @@ from ._installation import Failure, ask, gnuradio_python, grc_settings, package_
 _NUMPY = "import numpy; answer = [numpy.__version__, numpy.__path__[0]]"
 _CORE = """
 from gnuradio.skts import bindings
-[bindings.core(name) for name in ("auto", "em", "phy", "channels")]
+bindings.core()
 answer = bindings.instruction_set()
 """
 _FLOWGRAPH = """

@@ -49,7 +49,7 @@ class ScTracker(Locked):
         """Forget everything that was received."""
         self._engine: Any
         if self._settings is None:
-            self._engine = core("em").PathTracker(self._taps, self._noise_var)
+            self._engine = core().PathTracker(self._taps, self._noise_var)
         else:
             self._engine = paper.ScEngine(self._settings)
 

@@ -13,12 +13,12 @@ from ..bindings import core
 
 def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     """left @ right, for a matrix `left` and a matrix or vector `right`."""
-    return np.einsum("ij,j->i", left, right) if right.ndim == 1 else core("auto").product(left, right)
+    return np.einsum("ij,j->i", left, right) if right.ndim == 1 else core().product(left, right)
 
 
 def eigen(matrix: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
     """The eigenvalues, descending, and the eigenvectors of a positive semi-definite matrix."""
-    values, vectors = core("auto").eigen(matrix)
+    values, vectors = core().eigen(matrix)
     return values, vectors
 
 

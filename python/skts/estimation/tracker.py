@@ -48,7 +48,7 @@ class OfdmTracker(Locked):
             self._engine = paper.OfdmEngine(self._settings, self._options)
             self._options = self._engine.options
         else:
-            self._engine = core("auto").Tracker(fft_len, *delay_range, noise_var, doppler)
+            self._engine = core().Tracker(fft_len, *delay_range, noise_var, doppler)
         self._time: float | None = None
         self._may_warn = self._method == "auto"
 

@@ -24,9 +24,7 @@ def mmse(
     The arrays have one shape. A carrier with no channel and no noise gives 0. NaN and absurdly large values
     count as zero; the result is false if there were any.
     """
-    return bool(
-        core("phy").equalise(received, response, error_var, noise_var, LARGEST, LARGEST_VARIANCE, out)
-    )
+    return bool(core().equalise(received, response, error_var, noise_var, LARGEST, LARGEST_VARIANCE, out))
 
 
 def unbiased(received: Array, response: Array, noise_var: Any, error_var: Any = 0.0) -> tuple[Array, Array]:

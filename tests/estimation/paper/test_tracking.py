@@ -108,7 +108,7 @@ def test_accuracy_lasts_without_noise():
 @pytest.mark.parametrize("variant", bindings.variants())
 def test_every_instruction_set_tracks_alike(variant):
     received, training, _ = stream(8, 1000)
-    found = bindings.core("em", variant).PathTracker(TAPS, None).update(received, training)
+    found = bindings.core(variant).PathTracker(TAPS, None).update(received, training)
     np.testing.assert_allclose(found, skts.ScTracker(taps=TAPS).update(received, training).signal, atol=1e-7)
 
 

@@ -1,7 +1,7 @@
 // Overlap-save filtering by paths whose gains are polynomials in time, eight segments at once.
 #pragma once
 
-#include "../common/fft.h"
+#include "../numeric/fft.h"
 
 namespace skts::channels {
 

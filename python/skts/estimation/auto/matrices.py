@@ -29,7 +29,7 @@ def recover(
 
     def fit(span: slice, warm_start: Any) -> Any:
         part = matrices if matrices.ndim == 2 else matrices[span]
-        return core("auto").recover(y[span], part, sparsity, correlation, noise_var, warm_start)
+        return core().recover(y[span], part, sparsity, correlation, noise_var, warm_start)
 
     return _stitch(fit, len(y), y.size, matrices.shape[-1], scale)
 
@@ -65,9 +65,9 @@ def estimate_sc(
     def fit(span: slice, warm_start: Any) -> Any:
         sent = training[span.start : span.stop + taps - 1]
         known = (start_delays, sparsity, correlation, noise_var)
-        return core("auto").estimate_sc(received[span], sent, *shape, *known, warm_start)
+        return core().estimate_sc(received[span], sent, *shape, *known, warm_start)
 
-    spread = None if pulse is None else lambda delays: core("auto").pulse_taps(delays, *shape)
+    spread = None if pulse is None else lambda delays: core().pulse_taps(delays, *shape)
     return _stitch(fit, len(received), len(received), taps, scale, spread)
 
 

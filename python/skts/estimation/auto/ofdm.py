@@ -18,7 +18,7 @@ def estimate_ofdm(batch: Symbols, settings: OfdmSettings, warm_start: Any) -> tu
     channels, boundaries, ambiguity = [], [], np.inf
     for fitted, kept in windows.cut(len(counts), len(batch.received)):
         rows = slice(edges[fitted.start], edges[fitted.stop])
-        channel, warm_start, distance = core("auto").estimate_ofdm(
+        channel, warm_start, distance = core().estimate_ofdm(
             batch.received[rows],
             batch.pilots[rows],
             batch.carriers[rows],

@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import bindings
+from ...bindings import core
 from .. import checks
 from .settings import Coupling
 
 MAX_SMOOTHER_BYTES = 4 << 30
 NOISE_FLOOR = 1e-10
 """The least noise variance, relative to the observations' power, that double precision can filter with."""
-
-
-def core() -> Any:
-    return bindings.core("em")
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
+from ...bindings import core
 from .. import checks
 from ..ofdm_settings import OfdmSettings
 from ..serial import product
 from ..symbols import Symbols
 from . import smoothing
-from .model import Batch, Model, core
+from .model import Batch, Model
 from .settings import Settings
 from .tracker import RealTime, Snapshot
 

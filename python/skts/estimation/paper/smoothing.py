@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...bindings import core
 from .. import checks
 from ..results import Iteration, Recovery
 from . import learning
-from .model import Batch, Model, core
+from .model import Batch, Model
 from .settings import Settings
 
 MAX_ROUNDS = 4

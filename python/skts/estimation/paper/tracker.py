@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...bindings import core
 from .. import checks
 from . import learning, smoothing
-from .model import NOISE_FLOOR, Batch, Model, core, pool
+from .model import NOISE_FLOOR, Batch, Model, pool
 from .settings import Settings
 
 MAX_FILTERS = 8

@@ -1,0 +1,68 @@
+// OFDM pilots: a path of delay d shows on carrier k as |pilot| exp(-2 pi i k d / fft_len).
+#pragma once
+
+#include "../numeric/fft.h"
+#include "operator.h"
+
+namespace skts {
+
+struct OfdmSettings {
+  Index fft_len = 0;
+  double low = 0, high = 0;  // the delay range, in samples
+};
+
+// The pilots of one symbol or of several end to end.
+struct Pilots {
+  IVec carriers;
+  CVec values;  // as received, with the pilots' phases taken out
+  Vec magnitudes;
+  Indices counts;             // (T)
+  std::vector<double> times;  // (T)
+
+  // Sets all but `counts` and `times`.
+  void assign(const Eigen::Ref<const CVec>& received, const Eigen::Ref<const CVec>& sent,
+              const Eigen::Ref<const IVec>& places) {
+    carriers = places;
+    magnitudes = sent.cwiseAbs2().cwiseSqrt();
+    values = received.cwiseProduct(sent.conjugate().cwiseQuotient(magnitudes));
+  }
+  Index size() const { return carriers.size(); }
+  double time() const { return times.front(); }
+};
+
+class OfdmOperator : public Operator {
+ public:
+  OfdmOperator(const Pilots& pilots, const OfdmSettings& settings);
+
+  Atoms atoms(const Vec& positions) const override;
+  Grams grams(const Atoms& atoms) const override;
+  Vec energies(const Atoms& atoms) const override {
+    return Vec::Constant(atoms.positions.size(), grid_energy(0));
+  }
+  CMat slopes(const Atoms& atoms, const Lanes& rows) const override;
+  Scan scan(const Lanes& rows, const CMat& filters) const override;
+  void delay(Lanes& rows, const Vec& shifts) const override;
+
+  // As `scan`, over the delays that the grid leaves out.
+  Scan scan_outside(const Lanes& rows, const CMat& filters) const;
+  // The least distance within the range at which the pilots cannot tell two delays apart, or infinity.
+  double ambiguity() const;
+
+  // Between points of the scan grid.
+  double step() const { return static_cast<double>(fft_len) / fft_.size(); }
+
+  const Index fft_len;
+
+ private:
+  Scan transform(const Lanes& rows, const CMat& filters, Index first_bin, Index bins) const;
+
+  std::vector<std::int64_t> used_;  // the carriers that have a pilot, ascending
+  std::vector<int> entry_;          // for each padded row, its place in `used_`
+  std::vector<int> slots_;          // for each of `used_`, its place in the FFT buffer
+  std::vector<Floats> magnitudes_, frequencies_;
+  Vec weights_1_, weights_2_;  // the factor weights times the carrier's frequency and its square
+  LaneFft fft_;
+  Index first_bin_ = 0;
+};
+
+}  // namespace skts

@@ -1,0 +1,94 @@
+// A measurement operator: how a path at some position shows in the observations of each symbol.
+#pragma once
+
+#include <memory>
+
+#include "../numeric/decompositions.h"
+#include "../numeric/lanes.h"
+#include "tuning.h"
+
+namespace skts {
+
+struct Split {
+  Mat re, im;
+};
+
+// The columns of some positions, in the two forms that the estimator needs.
+struct Atoms {
+  Vec positions;
+  Lanes columns;  // K columns of `Operator::lanes()` each
+  Split factor;   // F (any, K), in double precision, with sum_t A_t^H A_t = F^H diag(factor weights) F
+};
+
+// Sums over the batch of A^H A, A^H D and D^H D, with D the derivative of the columns A by position.
+struct Grams {
+  CMat aa, ad, dd;
+};
+
+// Correlations with each point of the scan grid, (G, filters).
+struct Scan {
+  Eigen::ArrayXXf re, im;
+
+  Eigen::ArrayXXf power() const { return re.square() + im.square(); }
+};
+
+// What an operator's observations may hold beside paths and noise. The search tries only these.
+enum Effect { kNoEffect = 0, kTimingOffset = 1, kPhaseNoise = 2, kInterference = 4, kScatter = 8 };
+
+// Observations are held as Lanes, each symbol padded with zeros to whole lanes.
+class Operator {
+ public:
+  virtual ~Operator() = default;
+
+  virtual Atoms atoms(const Vec& positions) const = 0;
+  // The default suits whole positions, which have no derivative.
+  virtual Grams grams(const Atoms& atoms) const;
+  // The diagonal of gram(atoms, atoms).
+  virtual Vec energies(const Atoms& atoms) const { return gram(atoms, atoms).diagonal().real(); }
+  // D_t^H rows_t, (T, K). Needed only if positions are continuous.
+  virtual CMat slopes(const Atoms& atoms, const Lanes& rows) const;
+  // sum_t filters(t, f) a_t(grid g)^H rows_t.
+  virtual Scan scan(const Lanes& rows, const CMat& filters) const = 0;
+  // Delays every path of symbol t by shifts(t). Needed only with kTimingOffset.
+  virtual void delay(Lanes& rows, const Vec& shifts) const;
+
+  Lanes forward(const Atoms& atoms, const CMat& gains) const;  // A_t gains(t, :)
+  CMat adjoint(const Atoms& atoms, const Lanes& rows) const;   // A_t^H rows_t, (T, K)
+  CMat gram(const Atoms& left, const Atoms& right) const;      // sum_t left_t^H right_t
+  Lanes pack(const CVec& values) const;                        // from the symbols' values, end to end
+  // |scan|^2 over the grid's energy.
+  Eigen::ArrayXXf periodogram(const Lanes& rows, const CMat& filters) const;
+
+  bool offers(Effect effect) const { return (effects & effect) == effect; }
+  Index symbols() const { return count(counts); }
+  Index lanes() const { return first_lane.back(); }
+  bool continuous() const { return resolution > 0; }
+  // Whether a path may be at `position`: up to a delay bin outside the range.
+  bool admits(double position) const {
+    return position >= low - resolution && position <= high + resolution &&
+           (continuous() || position == std::floor(position));
+  }
+  // The number of positions that can be told apart.
+  double delay_bins() const { return continuous() ? 1 + (high - low) / resolution : grid.size(); }
+
+  Indices counts;      // observations in each symbol
+  Indices first_lane;  // (T + 1)
+  Index observations = 0;
+  Vec share;                 // each symbol's part of a column's energy, summing to one
+  Vec grid, grid_energy;     // the positions that `scan` covers, and their columns' energy over the batch
+  double low = 0, high = 0;  // where to look
+  double resolution = 0;     // the width of a delay bin; zero if positions are whole
+  double alias_period = 0;   // positions this far apart look alike within one symbol; zero if none do
+  double diversity = 1;      // 0 if every symbol has the same columns, 1 if they are independent
+  double strength = 1;       // the caller's columns are this many times ours
+
+ protected:
+  void lay_out(Indices symbol_counts);
+  // Atoms from columns (observations, K), for operators with no shorter factor.
+  Atoms from_columns(const Vec& positions, const CMat& columns) const;
+
+  Vec factor_weights;
+  int effects = kNoEffect;
+};
+
+}  // namespace skts

@@ -1,0 +1,46 @@
+// A batch of observations, in the units that the estimator works in.
+#pragma once
+
+#include "model.h"
+#include "ofdm_operator.h"
+#include "time_basis.h"
+
+namespace skts {
+
+// The statistics that the caller gave.
+struct Known {
+  std::optional<double> noise, doppler, correlation;
+  std::optional<Index> sparsity;
+  Vec earlier_delays;  // where an earlier burst had paths: these need little evidence
+};
+
+struct Problem {
+  // Scales `values` to unit power, and counts time from the middle symbol.
+  Problem(std::shared_ptr<const Operator> op, const CVec& values, const Vec& times, Known known);
+
+  std::shared_ptr<const Operator> op;
+  Lanes y;
+  double scale;   // the observations were `scale` times `y`; zero if they all were
+  double origin;  // the caller's time of the middle symbol
+  Known known;    // in the units of `y`
+  mutable TimeBases bases;
+
+  const Vec& times() const { return bases.times; }
+  // A gain of one in the model is this much to the caller.
+  double unit() const { return scale / op->strength; }
+  // `dynamics` with what the caller gave put in.
+  Dynamics constrain(Dynamics dynamics) const;
+};
+
+struct OfdmProblem : Problem {
+  OfdmProblem(const Pilots& pilots, const OfdmSettings& settings, const Known& given)
+      : OfdmProblem(std::make_shared<OfdmOperator>(pilots, settings), pilots, given) {}
+
+  const OfdmOperator& ofdm;  // the same as `op`
+
+ private:
+  OfdmProblem(const std::shared_ptr<OfdmOperator>& made, const Pilots& pilots, const Known& given)
+      : Problem(made, pilots.values, to_vec(pilots.times), given), ofdm(*made) {}
+};
+
+}  // namespace skts

@@ -1,0 +1,58 @@
+// What the moves of a search see, and what they propose.
+#pragma once
+
+#include "objective.h"
+
+namespace skts {
+
+struct Proposal {
+  Model model;
+  double slack = 0;                   // it is accepted unless the objective falls by this much
+  double promise = 0;                 // the gain expected of a damped step, which is retried if it fails
+  double follow_up = -INFINITY;       // if it gains less than this, the move is not repeated
+  SharedGeometry geometry = nullptr;  // the model's, if it has been made
+};
+using MaybeProposal = std::optional<Proposal>;
+
+// A proposal that is accepted whatever the objective says.
+inline Proposal imposed(Model model) { return {std::move(model), INFINITY}; }
+
+struct SearchState {
+  explicit SearchState(const Problem& posed) : problem(posed), op(*posed.op) {}
+
+  const Problem& problem;
+  const Operator& op;
+  std::optional<Posterior> current;
+  std::optional<ResidualPeriodogram> cached_periodogram;
+
+  double usual_noise = 0;  // below this the search is routine: it tries no new kind of model
+  double last_growth = 0;  // what the last round of growth promised
+  bool stalled = false;    // growth has reached its end
+  bool closing = false;    // no path is pruned any more
+  Index attempt = 0;       // how often the move has been asked before, in a row
+  double damping = 1;      // of Newton steps
+
+  // Passed from one move to another.
+  Atoms shortlist;
+  bool suspects_phase_noise = false;
+  Index scatter_fits = 0;
+
+  const Model& model() const { return current->model; }
+  bool routine() const { return current->noise_estimate < usual_noise; }
+  bool crowded() const { return current->atoms() > kCrowd; }
+  const ResidualPeriodogram& periodogram() {
+    if (!cached_periodogram) cached_periodogram.emplace(op, *current);
+    return *cached_periodogram;
+  }
+
+  // The least gain that is worth a pass of the smoother at the end of the search, and now.
+  double final_tolerance() const {
+    const double share =
+        std::max(routine() ? kRoutineTolerance : 0,
+                 crowded() ? std::min(kAtomTolerance * current->atoms(), kCrowdTolerance) : 0);
+    return std::max(kTolerance, share * current->dof);
+  }
+  double tolerance() const { return std::max(final_tolerance(), kGrowthTolerance * last_growth); }
+};
+
+}  // namespace skts

@@ -1,0 +1,410 @@
+// The choices of the search. Evidence and prices are in nats, and distances along the delay axis in delay
+// bins.
+//
+// After each constant, scripts/sensitivity.py writes what halving (/2) and doubling (x2) it does to the
+// workloads of tests/support/workloads.py: the largest change of any one's error, else of the error that the
+// estimator claims, else of its time. A dash means that none changed by 0.1 dB, or the time by a half.
+#pragma once
+
+#include "../smoother/tuning.h"
+
+namespace skts {
+
+// ---- The prior: objective.cc
+
+// The price of a path beyond the logarithm of the places where it could be. It stands for its unknown power.
+constexpr double kPathPrice = 1.2;
+// The same for a whole tap, which has no delay to fit.
+constexpr double kTapPrice = 1;
+// A path d bins from its neighbour could be in kClusterPlaces (1 + d) places, since paths cluster.
+constexpr double kClusterPlaces = 1.5;
+// Scatter stands for the paths that are too close to tell apart, so beside it there are at least this many.
+constexpr double kPlacesInScatter = 20;
+// Each tap found makes the next likelier: this many more are expected for each,
+constexpr double kMoreTaps = 0.25;
+// growing by this with every tap,
+constexpr double kMoreTapsGrowth = 0.01;
+// up to this.
+constexpr double kMostMoreTaps = 2;
+// The price of a path that an earlier burst had,
+constexpr double kEarlierPathPrice = 0.5;
+// to within this distance.
+constexpr double kEarlierPathReach = 0.3;
+// The price of one shape of the scatter's PDP.
+constexpr double kShapePrice = 0.7;
+// The price of a Doppler spread. Most channels have one.
+constexpr double kDopplerPrice = 0.5;
+// The price of fading that is not band-limited.
+constexpr double kDecayPrice = 2;
+// The price of a CFO.
+constexpr double kCfoPrice = 1.5;
+// The price of a common phase error.
+constexpr double kPhaseErrorPrice = 3;
+// The price of an SFO, and of a jump beyond the logarithm of the times when it could be.
+constexpr double kTimingPrice = 4;
+// The price of any signal, beyond the logarithm of the Doppler bins. It sets the rate of false alarms in
+// noise.
+constexpr double kSignalPrice = 5;
+
+// ---- The loops: search.cc and state.cc
+
+// A smaller gain is not worth a pass of the smoother.
+constexpr double kTolerance = 0.25;
+// A nat is worth 1 / dof of the error. A routine search gives up this share of it,
+constexpr double kRoutineTolerance = 0.015;
+// and a crowded one this share for each atom, since a pass costs the cube of the atoms,
+constexpr double kAtomTolerance = 2e-4;
+// up to this share.
+constexpr double kCrowdTolerance = 0.02;
+// While large paths are still being found, the others need be exact only to this share of the last growth.
+constexpr double kGrowthTolerance = 0.01;
+// A move that gains this much, and as many tolerances, may have uncovered more for the others to do.
+constexpr double kNews = 4;
+// A round must raise the objective by this much, or growth has stalled: pruning undid it.
+constexpr double kLeastProgress = 0.1;
+// A search is routine unless the noise seems to have risen by this share.
+constexpr double kNoiseRise = 0.08;
+// In a stream of batches, one search in this many is not routine.
+constexpr Index kThoroughEvery = 4;
+// With this many atoms a pass is costly, and this many paths may be scatter.
+constexpr Index kCrowd = 28;
+// The most steps of a search, which no channel seen has needed. It bounds the time.
+constexpr Index kMaxSteps = 1200;
+// The most rounds of growth.
+constexpr Index kMaxRounds = 40;
+// The most times that a review sends the search back to growing.
+constexpr Index kMaxReviews = 5;
+// The most times in a row that a move is repeated.
+constexpr Index kMaxRepeats = 20;
+// The most trials of a wider Doppler band.
+constexpr Index kMaxBandTrials = 3;
+// The most fits of the scatter.
+constexpr Index kMaxScatterFits = 2;
+// Levenberg-Marquardt: the damping rises by this factor after a step that failed,
+constexpr double kDampingRise = 8;
+// falls by this one after a step that gained,
+constexpr double kDampingFall = 3;
+// and is given up at this.
+constexpr double kMaxDamping = 1e3;
+
+// ---- The starting models: fit.cc
+
+// An earlier batch's model has a rival if the noise under it seems this many times higher,
+constexpr double kSurprise = 2;
+// and is dropped at once if it also leaves this share of the power unexplained.
+constexpr double kUnexplained = 0.5;
+// A search is abandoned when it is this far behind where the best one was after as many rounds,
+constexpr double kClearLead = 50;
+// from this round on.
+constexpr Index kFirstComparison = 3;
+// With at most this many observations, and fewer than delay bins, paths may pass for noise until all are in.
+constexpr Index kFewObservations = 64;
+// With no more than this, signal cannot be told from noise at all,
+constexpr Index kTooFewObservations = 8;
+// and the noise is taken to be this share of the power.
+constexpr double kTrustedNoise = 0.01;
+// With few observations, a deep search supposes that the noise is this share of the power,
+constexpr double kLowNoise = 0.1;
+// and then this.
+constexpr double kLowerNoise = 0.02;
+// It is skipped unless the noise seems higher than supposed by this share.
+constexpr double kNoiseExcess = 0.5;
+// Its beam,
+constexpr Index kDeepBeam = 24;
+// candidates,
+constexpr Index kDeepCandidates = 256;
+// and depth.
+constexpr Index kDeepDepth = 12;
+// A path takes three real parameters, so it leaves as many again to check them by with this many
+// observations.
+constexpr Index kObservationsPerPath = 3;
+// A fitted timing is a new start if it differs from the last by this much.
+constexpr double kNewTiming = 0.4;
+// Beside a wrong jump a symbol's residual is this many standard deviations, and noise variances, too large.
+constexpr double kUnevenFit = 4;
+// Statistics that changed by more than this factor since the last batch are not carried over.
+constexpr double kLevelChange = 1e6;
+
+// ---- Growth: moves/growth.cc and tree_search.cc
+
+// The most paths where scatter can stand for more,
+constexpr Index kMaxPaths = 64;
+// and elsewhere, unless the caller asks for more.
+constexpr Index kMaxTaps = 512;
+// To be added, a parameter must bring this much more than its price, lest it come and go.
+constexpr double kHysteresis = 1.2;
+// Supports kept in each layer of the tree.
+constexpr Index kBeam = 3;
+// A round adds at most this many paths, or half as many as there are. Beyond twice this the beam is one.
+constexpr Index kDepth = 8;
+// Peaks scored beyond the depth. Whole taps get this many more for each layer.
+constexpr Index kSparePeaks = 2;
+// The SNR of a path that is just detectable, which the scan is matched to.
+constexpr double kDetectableSnr = 6;
+// A peak between grid points is scored if it is this many standard deviations above the noise.
+constexpr double kPeakDeviations = 2;
+// The scan is blind beside a path, so another is tried this far to each side,
+constexpr double kFlank = 0.4;
+// unless a path or candidate is this near.
+constexpr double kFlankClearance = 0.24;
+// A candidate enters the tree if alone it brings this share of its price.
+constexpr double kPromisingShare = 0.5;
+// Candidates closer than this exclude each other in one round.
+constexpr double kSeparation = 0.9;
+// Growth may lower the objective by this much, since its delays are not yet refined,
+constexpr double kGrowthSlack = 16;
+// and by this share of what it promised.
+constexpr double kGrowthSlackShare = 0.1;
+// A support is given up if it is this share of the last step behind the best of its layer.
+constexpr double kBeamWidth = 0.3;
+// A candidate that gains less than this share of the best may only be mending that one's delay.
+constexpr double kLeastShare = 0.02;
+// Iterations of MacKay's fixed point for a candidate's power.
+constexpr Index kPowerIterations = 4;
+// The least SNR of a candidate that is added.
+constexpr double kLeastPathSnr = 1e-3;
+// Two paths can close up and grow without end, to mimic a derivative. None may exceed this times all power.
+constexpr double kMostPower = 4;
+
+// ---- Refinement: moves/refine.cc
+
+// The most that a delay moves in one step: the evidence is quadratic over about a third of a bin.
+constexpr double kMaxMove = 0.35;
+// The most that the logarithm of a power changes in one step.
+constexpr double kMaxResize = 2.5;
+// The damping of a log power, as the precision of a prior on its step,
+constexpr double kPowerDamping = 0.2;
+// that of a delay, per bin squared,
+constexpr double kDelayDamping = 6;
+// and Marquardt's share of each parameter's own curvature.
+constexpr double kRelativeDamping = 0.003;
+// A log power this near its ceiling is held there.
+constexpr double kNearCeiling = 0.1;
+// A step may lower the objective by this much, which is the smoother's own error.
+constexpr double kStepSlack = 0.05;
+// Beyond this many whole taps their powers are updated one by one, since coupling them costs the cube.
+constexpr Index kMaxCoupledTaps = 64;
+// Two paths are distinct at this (distance / its standard deviation)^2: three deviations.
+constexpr double kDistinct = 9;
+// Newton steps that the neighbours get before a merged path is judged.
+constexpr Index kMergeSteps = 2;
+// Paths that resemble each other each look dispensable, so one goes at a time: those this near,
+constexpr double kSimilarDistance = 1.5;
+// or with this squared correlation.
+constexpr double kSimilarColumns = 0.3;
+// Dropping a smaller share of the atoms is not worth a pass.
+constexpr double kWorthDropping = 0.1;
+
+// ---- The Doppler band: moves/doppler_band.cc
+
+// The most Doppler bins of the delay-Doppler map.
+constexpr Index kMaxTones = 128;
+// A tone f cycles a symbol from zero is weakened by this times f^2: staggered combs repeat a path at f = 1
+// / 2.
+constexpr double kTonePenalty = 1.8;
+// A band that fills all tones loses this share of its gain, since one that is too wide is hard to leave.
+constexpr double kWidthPenalty = 0.15;
+// Each width tried exceeds the last by this share.
+constexpr double kWidthGrowth = 0.334;
+// A peak between grid points is at most this share higher than on them,
+constexpr double kScallop = 0.4;
+// which is worked out only for a band that could gain this much.
+constexpr double kClearBand = 30;
+// A batch smears each edge of the band over this many Doppler bins.
+constexpr double kLeakage = 0.3;
+// The decay that a band over all tones starts with, per symbol.
+constexpr double kWhiteDecay = 1;
+// A band in the residual must gain this much to be tried.
+constexpr double kBandGain = 8;
+
+// ---- Dynamics: moves/dynamics.cc
+
+// Doppler spreads lie on a grid, so that time bases recur, with this many points an octave,
+constexpr double kDopplerSteps = 12;
+// from this many cycles a batch,
+constexpr double kLeastDoppler = 0.001953125;
+// to this many a symbol: just over the Nyquist rate.
+constexpr double kMostDoppler = 0.53;
+// Decays likewise have this many points an octave,
+constexpr double kDecaySteps = 3;
+// from this,
+constexpr double kLeastDecay = 2.384185791015625e-7;
+// to this a symbol, under which neighbours are all but independent.
+constexpr double kMostDecay = 4;
+// The pattern search's first stride in grid points, from a point near the best,
+constexpr Index kShortStride = 2;
+// and from a guess.
+constexpr Index kLongStride = 6;
+// Its longest stride, in octaves.
+constexpr double kLeapOctaves = 2;
+// Leaps away from zero end when they lose this much.
+constexpr double kLeapLoss = 3;
+// It ends when both neighbours lose less than this.
+constexpr double kFlatTop = 0.3;
+// Fading with fewer cycles a batch than this is compared with none.
+constexpr double kNearlyStill = 0.2;
+// The first stride of the line search for the CFO, in Doppler bins,
+constexpr double kCfoStride = 0.15;
+// which shrinks by this factor
+constexpr double kCfoZoom = 4;
+// for as long as the evidence bends more than this over a stride.
+constexpr double kSharpBend = 30;
+// A band beyond half the symbol rate fits as well as its alias. It reaches this share of the Doppler spread
+// out,
+constexpr double kBandEdge = 0.7;
+// and pays this for each cycle a symbol beyond.
+constexpr double kAliasPenalty = 1e4;
+// Fading above this many cycles a symbol is compared with a decay alone,
+constexpr double kWideBand = 0.15;
+// whose CFO is fitted too if it is less than this behind.
+constexpr double kCloseRival = 10;
+
+// ---- The common phase error: moves/phase_noise.cc
+
+// Fewer symbols cannot tell it from fading.
+constexpr Index kLeastPhaseSymbols = 6;
+// The most turns that it and the Doppler spread take, when it is new,
+constexpr Index kPhaseRounds = 6;
+// and otherwise.
+constexpr Index kPhaseRefits = 2;
+// The most Gauss-Newton steps in a turn,
+constexpr Index kPhaseSteps = 3;
+// which end when a step is this small, in units of its variance.
+constexpr double kPhaseTolerance = 2;
+// The variances tried run from this many rad^2 a symbol, which is all but uniform,
+constexpr double kMostPhaseVariance = 2;
+// each this share above the next,
+constexpr double kPhaseVarianceStep = 0.6;
+// to where even the best-seen component has only this SNR.
+constexpr double kLeastPhaseSnr = 0.3;
+
+// ---- Timing: moves/timing.cc, coarse_timing.cc and fitted_timing.cc
+
+// The most jumps of the FFT window in a batch,
+constexpr Index kMaxJumps = 16;
+// with at least this many symbols for each.
+constexpr Index kSymbolsPerJump = 3;
+// The largest jump, in samples.
+constexpr double kMaxJump = 6;
+// The most that any symbol's timing moves in one step.
+constexpr double kMaxTimingMove = 0.7;
+// No SFO or jump is added after a growth that gained this much: paths are still missing.
+constexpr double kLargeGrowth = 100;
+// Modes with a lower SNR absorb nothing of a change of timing.
+constexpr double kTimingModeSnr = 0.1;
+// The least curvature of the evidence in a timing parameter that is fitted,
+constexpr double kTimingRidge = 1e-3;
+// and in one that is considered.
+constexpr double kNewTimingRidge = 0.1;
+// How many later symbols each one's CIR is compared with,
+constexpr Index kLags = 4;
+// with weights that fall as this power of the lag, since fading decorrelates them.
+constexpr double kLagDecay = 1.5;
+// A shift must match better than none by this share. Paths that fade past each other make a lower peak.
+constexpr double kClearRise = 0.15;
+// The comparison uses what is above this share of the CIR's peak power,
+constexpr double kCirFloor = 0.03;
+// and this many times its mean,
+constexpr double kCirPeak = 3;
+// or else above this share of the peak.
+constexpr double kCirCore = 0.3;
+// An SFO or a set of jumps must sharpen the PDP by this share, since fading alone does by a few percent.
+constexpr double kSharpening = 0.1;
+// The SFO from neighbouring symbols replaces that of the sharpest PDP if it is sharper by this share.
+constexpr double kSharper = 0.02;
+// The SFOs tried move the paths over the batch by up to this many grid points,
+constexpr double kMostMovement = 32;
+// each this share more than the last.
+constexpr double kMovementStep = 0.12;
+// The step between the shifts tried on fitted responses, which is also the least jump,
+constexpr double kShiftStep = 0.25;
+// and the most such steps.
+constexpr Index kMaxShifts = 64;
+// A jump is this many times the median shift between fitted responses: four standard deviations.
+constexpr double kJumpMedians = 6;
+// An SFO that moves them less than this over the batch is none.
+constexpr double kLeastMovement = 0.5;
+
+// ---- Outliers: moves/outliers.cc
+
+// With fewer observations the median says too little.
+constexpr Index kLeastScreened = 16;
+// If more than this share of all observations are hit, the model is at fault,
+constexpr double kMaxOutlierShare = 0.2;
+// or more than one in this many of a symbol's.
+constexpr double kPilotsPerOutlier = 3;
+// The noise is re-estimated at once if leaving the outliers out lowers it by this share.
+constexpr double kNoiseFall = 0.2;
+
+// ---- Aliases: moves/aliases.cc
+
+// How far a cluster reaches,
+constexpr double kClusterReach = 8;
+// and at most, as a share of the alias period.
+constexpr double kAliasReach = 0.25;
+// A candidate on an alias need not wait if it gains this many times as much as any other.
+constexpr double kAliasLead = 10;
+// A path with less than this share of the power of the cluster that it mirrors is dropped on trial.
+constexpr double kFaintAlias = 0.05;
+
+// ---- Scatter: moves/scatter.cc
+
+// The step of its grid. Scatter well above the noise shows the errors of a coarser one,
+constexpr double kScatterStep = 0.8;
+// but that of weak scatter is only this much less than a bin.
+constexpr double kWeakScatterOverlap = 0.02;
+// Scatter is weak if its SNR in each bin is below this.
+constexpr double kStrongScatter = 30;
+// The most grid points, since a pass costs their cube.
+constexpr Index kMaxScatterPoints = 400;
+// A grid point with a lower SNR over the batch is dropped.
+constexpr double kFaintScatter = 0.05;
+// The widest exponential PDP round each path. The other two are a quarter and a sixteenth as wide.
+constexpr double kPdpWidth = 6;
+// The width of the triangles that the rest of the PDP is made of,
+constexpr double kTriangleWidth = 8;
+// and the most of them.
+constexpr double kMaxTriangles = 32;
+// The paths have emptied the residual to this distance.
+constexpr double kEmptiedReach = 0.7;
+// Scatter is tried if a shape shows in the residual by this many standard deviations,
+constexpr double kScatterDeviations = 4;
+// and starts with the shapes that show by this many,
+constexpr double kShapeDeviations = 1.5;
+// each with this share of the power that it would take alone, since they overlap.
+constexpr double kShapeShare = 0.4;
+// A path that brings less evidence than this gives way to new scatter.
+constexpr double kFaintPath = 20;
+// Half a crowd of paths counts as one if most bring less than this.
+constexpr double kWeakPath = 40;
+// In a crowd, a path stays if it has this share of the power
+constexpr double kDominantShare = 0.333;
+// within this distance.
+constexpr double kDominantReach = 4;
+// Any other gives this share of its power to each exponential PDP,
+constexpr double kShareToPdp = 0.25;
+// and this share to the triangles.
+constexpr double kShareToTriangles = 0.1;
+
+// ---- The cluster spread: cluster_spread.cc
+
+// Its power on each side of a path, as a share of the path's,
+constexpr double kSpreadShare = 0.02;
+// and its distance.
+constexpr double kSpreadReach = 0.45;
+// It fades out below this many Doppler cycles a batch, where the other paths of a cluster would never emerge,
+constexpr double kSpreadOnset = 0.1;
+// and is not tried above this many, where they have.
+constexpr double kSpreadCycles = 1;
+// It is halved at this share of that limit.
+constexpr double kSpreadRollOff = 0.7;
+// The evidence that it may cost, for each path and two more.
+constexpr double kSpreadCost = 1;
+// If it costs more it is tried this often,
+constexpr Index kSpreadAttempts = 3;
+// each time at least this many times fainter,
+constexpr double kLeastDimming = 6;
+// and at most this many.
+constexpr double kMostDimming = 100;
+
+}  // namespace skts

@@ -1,0 +1,29 @@
+// The choices of the smoother. See search/tuning.h for how to read the figures.
+#pragma once
+
+#include "../model/tuning.h"
+
+namespace skts {
+
+// An outlier lies this many noise variances from its prediction, as noise does once in a million times.
+constexpr double kOutlier = 14;
+// Conjugate gradients end when further iterations could bring less evidence than this, in nats,
+constexpr double kSolveTolerance = 0.01;
+// and less than this share of all that there was to gain,
+constexpr double kSolveReduction = 1e-4;
+// or after this many. A few are usual.
+constexpr Index kMaxSolveIterations = 200;
+// The least share of the observations that is taken to be left for estimating the noise.
+constexpr double kLeastFreeShare = 0.02;
+// The periodogram leaves out time functions with less than this share of the first one's variance.
+constexpr double kPeriodogramShare = 0.02;
+// The dynamics are learned from at most this many of the strongest modes.
+constexpr Index kMaxSeriesModes = 48;
+// A mode with a lower SNR over the batch is not tracked.
+constexpr double kFaintMode = 0.03;
+// A peak outside the delay range is a path if it is this many standard deviations above the noise,
+constexpr double kStrayDeviations = 5;
+// and this many noise variances more, since the tail is exponential.
+constexpr double kStrayMargin = 10;
+
+}  // namespace skts

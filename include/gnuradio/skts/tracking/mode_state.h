@@ -1,0 +1,57 @@
+// What the tracker knows of the gains. Each mode has a state x of order kOrder in continuous time, whose
+// Chebyshev spectrum fills the Doppler band: x(t + lag) = exp(poles lag) x(t) + noise, and gain = sum(x).
+#pragma once
+
+#include "../smoother/channel.h"
+#include "tuning.h"
+
+namespace skts {
+
+constexpr int kOrder = 6;  // the spectrum falls by 36 dB an octave beyond the band, at 36 products a mode
+using State = Eigen::Matrix<Complex, kOrder, 1>;
+using Covariance = Eigen::Matrix<Complex, kOrder, kOrder>;
+
+// What all modes share.
+struct ModeDynamics {
+  ModeDynamics() = default;
+  explicit ModeDynamics(const ChannelModel& model);
+
+  // exp(poles lag); time does not run backward.
+  State transition(double lag) const;
+  // The weights of the state in the gain `lag` later. Backward they are the stationary regression.
+  State regression(double lag) const;
+
+  State poles;
+  Covariance stationary;
+};
+
+struct ModeState {
+  State mean = State::Zero();
+  Covariance covariance_reduction = Covariance::Zero();  // the stationary covariance less the current one
+};
+
+// Answers each time from the latest states at or before it.
+class FilteredChannel : public Channel {
+ public:
+  FilteredChannel() = default;
+  FilteredChannel(std::shared_ptr<const ChannelModel> own, const ModeDynamics& dynamics)
+      : dynamics_(dynamics) {
+    model = std::move(own);
+  }
+
+  // Adds a later symbol, and the active modes' states as they were at `since`.
+  void append(double time, double since, const std::vector<ModeState>& states);
+
+ private:
+  friend struct Storage;
+
+  CMat gains(const Vec& at) const override;
+  Mat variances(const Vec& at) const override;
+  Index latest(double time) const;
+
+  ModeDynamics dynamics_;
+  std::vector<double> state_times_;  // (T)
+  std::vector<ModeState> states_;    // (T, active), row-major
+};
+
+}  // namespace skts

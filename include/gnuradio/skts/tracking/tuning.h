@@ -1,0 +1,137 @@
+// The choices of the trackers. See search/tuning.h for how to read the figures. Ages and lengths are in pilot
+// symbols. The NIS is the innovations' energy over its expectation.
+#pragma once
+
+#include "../search/tuning.h"
+
+namespace skts {
+
+// ---- The filter of OfdmTracker: mode_state.cc and mode_filter.cc
+
+// The ripple of the Chebyshev spectrum: asinh(1 / epsilon) = kRipple * kOrder / 2.
+constexpr double kRipple = 0.25;
+// The band is wider than the learned one by this share,
+constexpr double kBandMargin = 0.05;
+// and at least this many cycles a window, since slower fading cannot be ruled out.
+constexpr double kLeastBand = 0.1;
+// With this many pilots for each strong mode, the covariances between modes are negligible.
+constexpr double kPilotsPerMode = 4;
+// With more modes they are dropped in any case, since they cost the cube.
+constexpr Index kMaxCoupledModes = 128;
+// The least variance of a mode, just above the rounding error of its covariance.
+constexpr double kLeastVariance = 1e-13;
+// Pilots are left out as outliers only if they are at most one in this many.
+constexpr double kPilotsPerHit = 5;
+// The step, in samples, of the search for a jump of the FFT window,
+constexpr double kJumpStep = 0.25;
+// that of the last parabola,
+constexpr double kFineJumpStep = 0.02;
+// and the least jump.
+constexpr double kLeastJump = 0.05;
+
+// ---- Learning: ofdm_tracker.cc
+
+// The search sees a window of this many symbols, doubled as needed
+constexpr Index kShortestWindow = 32;
+// up to this many,
+constexpr Index kLongestWindow = 128;
+// until it holds this many pilots,
+constexpr Index kWindowPilots = 1000;
+// and this many cycles of the Doppler shift: slow fading takes long to show every path.
+constexpr double kWindowCycles = 1;
+// What came this many windows ago, before a pause, says nothing of the gains.
+constexpr double kHorizon = 8;
+// Until this age, any surprise is put down to the model being incomplete.
+constexpr Index kInfancy = 8;
+// From this age on a search starts from the last model.
+constexpr Index kWarmAge = 12;
+// Until this age the model improves too fast to wait for, and is refitted at once
+constexpr Index kYouth = 30;
+// whenever the age has grown by this share.
+constexpr double kRefitGrowth = 0.25;
+// After new gains, the paths are checked at this age.
+constexpr Index kRecheckAge = 6;
+// Symbols between the starts of two searches.
+constexpr Index kPeriod = 40;
+// A new filter replays at least this many symbols,
+constexpr Index kReplay = 24;
+// or this share of the window,
+constexpr double kReplayShare = 0.6;
+// at this many an update.
+constexpr Index kReplayPerSymbol = 6;
+// A cluster spread triples the filter's work. With up to this many paths
+constexpr Index kFewPaths = 5;
+// it is used up to this many Doppler cycles a window, since hidden paths emerge as the gains turn.
+constexpr double kFewPathCycles = 2.5;
+
+// ---- Surprises: ofdm_tracker.cc
+
+// The NIS of n pilots exceeds 1 + a / sqrt(n) + b / n about once in 100,000 symbols, with this a
+constexpr double kAlarmDeviations = 4.5;
+// and this b, for the chi-squared law's skew.
+constexpr double kAlarmSkew = 6;
+// The alarm level is higher by this share, for the errors of the model.
+constexpr double kAlarmMargin = 0.15;
+// An NIS of this many alarm levels is a plain break.
+constexpr double kBreak = 2;
+// No change of the noise accounts for this NIS.
+constexpr double kWild = 30;
+// A jump or new gains must take at least this share off the NIS's excess.
+constexpr double kExplainedShare = 0.5;
+// A jump may leave this share of the NIS above the alarm level, for the error of its size.
+constexpr double kJumpResidue = 0.02;
+// The CUSUM watches for the NIS to rise by this share,
+constexpr double kRise = 0.6;
+// and raises the alarm at this many nats.
+constexpr double kAlarm = 16;
+// One symbol adds at most this many, so that it cannot raise the alarm alone.
+constexpr double kMostPerSymbol = 11.2;
+// A symbol that brings this many
+constexpr double kPlainChange = 48;
+// does not take along earlier ones that brought fewer than this.
+constexpr double kSlightChange = 9.6;
+// The signal has gone if its power is this share of the noise's.
+constexpr double kLevelFall = 0.05;
+// The paths have changed if a fresh fit lowers the noise by this share.
+constexpr double kBetterFit = 0.3;
+
+// ---- ScTracker: sc_filter.cc and sc_tracker.cc. Rates are in radians a symbol.
+
+// The most paths.
+constexpr Index kMaxTrackedTaps = 64;
+// The damping of each path's slope, relative to the rate.
+constexpr double kSlopeDamping = 0.1;
+// Symbols between changes to the model.
+constexpr Index kReview = 8;
+// The rate of fading to start with,
+constexpr double kFirstRate = 3e-3;
+// the least
+constexpr double kSlowest = 1e-6;
+// and the most.
+constexpr double kFastest = 0.1;
+// The change of log(rate) for one symbol's evidence,
+constexpr double kRateStep = 0.02;
+// which is clipped at this many standard deviations.
+constexpr double kRateClip = 3;
+// The symbols over which the noise is averaged,
+constexpr double kNoiseMemory = 64;
+// each counting with at most this NIS.
+constexpr double kNisClip = 10;
+// A new path must bring this many nats beyond the logarithm of the taps.
+constexpr double kFalseAlarm = 5;
+// A change of the power by this factor is a spike, or if it lasts a new channel.
+constexpr double kLevelJump = 1e3;
+// The paths are gone if they leave this share of the power unexplained,
+constexpr double kLostShare = 0.5;
+// and this many times the noise.
+constexpr double kLostNoise = 4;
+// A path's strength and the correlator average over 1 / rate symbols, but at least this many
+constexpr double kShortestMemory = 64;
+// and, for the strength, at most this many. The correlator may take twice as many.
+constexpr double kLongestMemory = 512;
+// A path's power averages over this many times as long.
+constexpr double kPowerMemory = 4;
+// A new path stays for at least this many reviews.
+constexpr Index kProbation = 4;
+
+}  // namespace skts

@@ -1,0 +1,56 @@
+#include <gnuradio/skts/model/dense_operator.h>
+
+namespace skts {
+
+DenseOperator::DenseOperator(const Complex* matrices, Index length, Index rows, Index taps, bool fixed)
+    : matrices_(matrices), rows_(rows), taps_(taps), fixed_(fixed) {
+  lay_out(Indices(length, rows));
+  const Index size = rows * taps;
+  fixed_ = fixed || std::equal(matrices + size, matrices + length * size, matrices);
+  diversity = fixed_ ? 0 : 1;
+  high = static_cast<double>(taps - 1);
+  grid = ramp(taps);
+  grid_energy.setZero(taps);
+  share.resize(length);
+  for (Index t = 0; t < length; ++t) {
+    const Vec energies = transposed(t).rowwise().squaredNorm();
+    grid_energy += energies;
+    share(t) = energies.sum();
+  }
+  share = (share / std::max(share.sum(), kTiny)).cwiseMax(kBasisTolerance);
+  factor_weights = fixed_ ? Vec::Constant(rows, static_cast<double>(length)) : Vec::Ones(observations);
+}
+
+Eigen::Map<const CMat> DenseOperator::transposed(Index t) const {
+  return {matrices_ + (fixed_ ? 0 : t * rows_ * taps_), taps_, rows_};
+}
+
+Atoms DenseOperator::atoms(const Vec& positions) const {
+  const Index count = positions.size(), distinct = fixed_ ? 1 : symbols();
+  Atoms result{
+      positions, Lanes(count * lanes()), {Mat(distinct * rows_, count), Mat(distinct * rows_, count)}};
+  for (Index k = 0; k < count; ++k) {
+    for (Index t = 0; t < distinct; ++t) {
+      const auto column = transposed(t).row(static_cast<Index>(positions(k)));
+      result.factor.re.col(k).segment(t * rows_, rows_) = column.real();
+      result.factor.im.col(k).segment(t * rows_, rows_) = column.imag();
+      for (Index n = 0; n < rows_; ++n)
+        put(result.columns, (k * lanes() + first_lane[t]) * kLanes + n, column(n));
+    }
+    const auto first = result.columns.begin() + k * lanes();
+    for (Index t = distinct; t < symbols(); ++t) std::copy_n(first, first_lane[1], first + first_lane[t]);
+  }
+  return result;
+}
+
+Scan DenseOperator::scan(const Lanes& rows, const CMat& filters) const {
+  CMat matched = CMat::Zero(taps_, symbols()), symbol(rows_, 1);  // both conjugated
+  for (Index t = 0; t < symbols(); ++t) {
+    for (Index n = 0; n < rows_; ++n) symbol(n) = std::conj(at(rows, first_lane[t] * kLanes + n));
+    Kernels<Complex>::add_ab(matched.col(t), 1, transposed(t), symbol);
+  }
+  const CMat result = product(CMat(matched.conjugate()), filters);
+  return {result.real().cast<float>(), result.imag().cast<float>()};
+}
+
+}  // namespace skts

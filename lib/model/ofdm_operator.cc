@@ -1,0 +1,232 @@
+#include <gnuradio/skts/model/ofdm_operator.h>
+#include <gnuradio/skts/numeric/phasor.h>
+
+#include <cstring>
+
+namespace skts {
+namespace {
+
+Index width(const IVec& carriers) { return carriers.maxCoeff() - carriers.minCoeff() + 1; }
+
+Index scan_size(const IVec& carriers) {
+  Index size = 2 * kLanes;
+  while (size < kScanOversampling * width(carriers)) size *= 2;
+  return size;
+}
+
+// The step between most of a symbol's pilots, or zero if they are not a comb.
+double comb_step(Vec carriers) {
+  std::sort(carriers.data(), carriers.data() + carriers.size());
+  const Vec steps = differences(carriers);
+  if (kIrregularSteps * (steps.size() + 1) < 1) return 0;
+  const double step = median(steps);
+  return (steps.array() != step).count() < kIrregularSteps * steps.size() ? step : 0;
+}
+
+}  // namespace
+
+OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
+    : fft_len(settings.fft_len), fft_(scan_size(pilots.carriers)) {
+  lay_out(pilots.counts);
+  const IVec& carriers = pilots.carriers;
+  const double n = fft_len;
+  low = settings.low;
+  high = settings.high;
+  resolution = n / width(carriers);
+  effects = kTimingOffset | kPhaseNoise | kInterference | kScatter;
+  if (const double step = comb_step(carriers.head(counts[0]).cast<double>()); step > 1)
+    alias_period = n / step;
+  strength = root_mean_square(pilots.magnitudes.data(), observations);
+  const Vec magnitudes = pilots.magnitudes / strength;
+
+  const std::int64_t first = carriers.minCoeff();
+  std::vector<int> place(width(carriers), -1);
+  for (const auto carrier : carriers) place[carrier - first] = 0;
+  for (std::size_t i = 0; i < place.size(); ++i) {
+    if (place[i] < 0) continue;
+    place[i] = static_cast<int>(used_.size());
+    used_.push_back(first + static_cast<std::int64_t>(i));
+    slots_.push_back(static_cast<int>(fft_.slot(used_.back())));
+  }
+
+  const auto used = count(used_);
+  factor_weights.setZero(used);
+  share.setZero(symbols());
+  entry_.assign(lanes() * kLanes, 0);
+  magnitudes_.assign(lanes(), Floats::Zero());
+  frequencies_.assign(lanes(), Floats::Zero());
+  for (Index t = 0, source = 0; t < symbols(); ++t) {
+    for (Index row = first_lane[t] * kLanes, end = row + counts[t]; row < end; ++row, ++source) {
+      const double power = magnitudes(source) * magnitudes(source);
+      entry_[row] = place[carriers(source) - first];
+      magnitudes_[row / kLanes][row % kLanes] = static_cast<float>(magnitudes(source));
+      frequencies_[row / kLanes][row % kLanes] = static_cast<float>(kTau / n * carriers(source));
+      factor_weights(entry_[row]) += power;
+      share(t) += power;
+    }
+  }
+  const double total = share.sum();
+  share = (share / total).cwiseMax(kBasisTolerance);
+  const Vec frequencies = Eigen::Map<const IVec>(used_.data(), used).cast<double>() * (kTau / n);
+  weights_1_ = factor_weights.cwiseProduct(frequencies);
+  weights_2_ = weights_1_.cwiseProduct(frequencies);
+  // Pilots that alternate between two combs spread no more than fixed ones.
+  diversity = std::max(0.0, 1 - 2.0 * observations / static_cast<double>(symbols() * used));
+
+  first_bin_ = static_cast<Index>(std::floor(low / step()));
+  const Index bins = std::min(static_cast<Index>(std::ceil(high / step())) - first_bin_ + 1, fft_.size());
+  grid.resize(bins);
+  for (Index g = 0; g < bins; ++g) grid(g) = step() * static_cast<double>(first_bin_ + g);
+  grid_energy.setConstant(bins, total);
+}
+
+Atoms OfdmOperator::atoms(const Vec& positions) const {
+  const Index count = positions.size(), used = factor_weights.size();
+  Atoms result{positions, {}, {Mat(used, count), Mat(used, count)}};
+  result.columns.resize(count * lanes());
+  const Index span = used_.back() - used_.front() + 1;
+  const bool dense = span < 3 * used;  // a table costs a third as much an entry
+  std::vector<Complex> table(dense ? span : 0);
+  std::vector<std::complex<float>> single(used), gathered(entry_.size());
+  Phasor phasor;
+  for (Index k = 0; k < count; ++k) {
+    phasor.reset(-kTau * positions(k) / static_cast<double>(fft_len), used_.front(), used_.back());
+    if (dense) phasor.fill(table.data(), span);
+    double *re = result.factor.re.col(k).data(), *im = result.factor.im.col(k).data();
+    for (Index c = 0; c < used; ++c) {
+      const Complex value = dense ? table[used_[c] - used_.front()] : phasor(used_[c]);
+      re[c] = value.real();
+      im[c] = value.imag();
+    }
+    auto* parts = reinterpret_cast<float*>(single.data());
+    for (Index c = 0; c < used; ++c) {
+      parts[2 * c] = static_cast<float>(re[c]);
+      parts[2 * c + 1] = static_cast<float>(im[c]);
+    }
+    // Gathering whole values and splitting them afterwards lets the second loop use vector instructions.
+    for (std::size_t row = 0; row < gathered.size(); ++row)
+      std::memcpy(&gathered[row], &single[entry_[row]], sizeof(single[0]));
+    const auto* values = reinterpret_cast<const float*>(gathered.data());
+    for (Index b = 0; b < lanes(); ++b, values += 2 * kLanes) {
+      Lane& lane = result.columns[k * lanes() + b];
+      const float* magnitudes = magnitudes_[b].data();
+#pragma omp simd
+      for (Index i = 0; i < kLanes; ++i) {
+        lane.re[i] = values[2 * i] * magnitudes[i];
+        lane.im[i] = values[2 * i + 1] * magnitudes[i];
+      }
+    }
+  }
+  return result;
+}
+
+// The derivative of a column is -i frequency times it, so the three sums share one product.
+Grams OfdmOperator::grams(const Atoms& atoms) const {
+  const Index count = atoms.positions.size(), used = factor_weights.size();
+  Grams result{CMat(count, count), CMat(count, count), CMat(count, count)};
+  const double *w0 = factor_weights.data(), *w1 = weights_1_.data(), *w2 = weights_2_.data();
+  for (Index l = 0; l < count; ++l) {
+    const double *c = atoms.factor.re.col(l).data(), *d = atoms.factor.im.col(l).data();
+    for (Index k = l; k < count; ++k) {
+      const double *a = atoms.factor.re.col(k).data(), *b = atoms.factor.im.col(k).data();
+      double re0 = 0, im0 = 0, re1 = 0, im1 = 0, re2 = 0, im2 = 0;
+#pragma omp simd reduction(+ : re0, im0, re1, im1, re2, im2)
+      for (Index n = 0; n < used; ++n) {
+        const double re = a[n] * c[n] + b[n] * d[n], im = a[n] * d[n] - b[n] * c[n];
+        re0 += w0[n] * re;
+        im0 += w0[n] * im;
+        re1 += w1[n] * re;
+        im1 += w1[n] * im;
+        re2 += w2[n] * re;
+        im2 += w2[n] * im;
+      }
+      result.aa(k, l) = Complex(re0, im0);
+      result.aa(l, k) = Complex(re0, -im0);
+      result.ad(k, l) = Complex(im1, -re1);
+      result.ad(l, k) = Complex(-im1, -re1);
+      result.dd(k, l) = Complex(re2, im2);
+      result.dd(l, k) = Complex(re2, -im2);
+    }
+  }
+  return result;
+}
+
+CMat OfdmOperator::slopes(const Atoms& atoms, const Lanes& rows) const {
+  Lanes turned(lanes());
+  for (Index b = 0; b < lanes(); ++b) {
+    turned[b] = {-frequencies_[b] * rows[b].im, frequencies_[b] * rows[b].re};
+  }
+  return adjoint(atoms, turned);
+}
+
+void OfdmOperator::delay(Lanes& rows, const Vec& shifts) const {
+  Phasor phasor;
+  for (Index t = 0; t < symbols(); ++t) {
+    phasor.reset(-kTau * shifts(t) / static_cast<double>(fft_len), used_.front(), used_.back());
+    for (Index row = first_lane[t] * kLanes, end = row + counts[t]; row < end; ++row) {
+      put(rows, row, at(rows, row) * phasor(used_[entry_[row]]));
+    }
+  }
+}
+
+Scan OfdmOperator::transform(const Lanes& rows, const CMat& filters, Index first_bin, Index bins) const {
+  Scan result{Eigen::ArrayXXf(bins, filters.cols()), Eigen::ArrayXXf(bins, filters.cols())};
+  Lanes buffer;
+  for (Index first = 0; first < filters.cols(); first += kLanes) {
+    const Index batch = std::min(kLanes, filters.cols() - first);
+    buffer.assign(fft_.size(), Lane());
+    for (Index t = 0; t < symbols(); ++t) {
+      Lane filter;
+      filter.re.head(batch) = filters.row(t).segment(first, batch).real().cast<float>();
+      filter.im.head(batch) = filters.row(t).segment(first, batch).imag().cast<float>();
+      if ((filter.re == 0).all() && (filter.im == 0).all()) continue;
+      for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b) {
+        const Floats re = rows[b].re * magnitudes_[b], im = rows[b].im * magnitudes_[b];
+        for (Index i = 0; i < kLanes; ++i) {
+          Lane& bin = buffer[slots_[entry_[b * kLanes + i]]];
+          bin = plus(bin, turn(filter, {re[i], im[i]}));
+        }
+      }
+    }
+    fft_.run(buffer);
+    for (Index g = 0; g < bins; ++g) {
+      const Lane& bin = buffer[(first_bin + g) & (fft_.size() - 1)];
+      for (Index i = 0; i < batch; ++i) {
+        result.re(g, first + i) = bin.re[i];
+        result.im(g, first + i) = bin.im[i];
+      }
+    }
+  }
+  return result;
+}
+
+Scan OfdmOperator::scan(const Lanes& rows, const CMat& filters) const {
+  return transform(rows, filters, first_bin_, grid.size());
+}
+
+Scan OfdmOperator::scan_outside(const Lanes& rows, const CMat& filters) const {
+  return transform(rows, filters, first_bin_ + grid.size(), fft_.size() - grid.size());
+}
+
+double OfdmOperator::ambiguity() const {
+  if (used_.size() == 1) return 0;
+  // Pilots that keep moving over most carriers have no second lobe.
+  if (2 * diversity > 1 && alias_period == 0 &&
+      count(used_) > (1 - kIrregularSteps) * (used_.back() - used_.front()))
+    return INFINITY;
+  Lanes pilots(lanes());
+  for (Index b = 0; b < lanes(); ++b) pilots[b].re = magnitudes_[b];
+  const Index bins = static_cast<Index>((high - low) / step()) + 3;
+  const Scan lobes = transform(pilots, CMat::Ones(symbols(), 1), 0, bins);
+  const Eigen::ArrayXf height = lobes.power().sqrt() / lobes.re(0);
+  for (Index g = 1; g + 1 < bins; ++g) {
+    if (height(g) < height(g - 1) || height(g) < height(g + 1)) continue;
+    const double offset = vertex(height(g - 1), height(g), height(g + 1));
+    const double top = summit(height(g - 1), height(g), height(g + 1));
+    const double distance = (static_cast<double>(g) + offset) * step();
+    if (top > 1 - kAmbiguity && distance < high - low - 2 * kAmbiguity * step()) return distance;
+  }
+  return INFINITY;
+}
+
+}  // namespace skts

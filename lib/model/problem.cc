@@ -1,0 +1,28 @@
+#include <gnuradio/skts/model/problem.h>
+
+namespace skts {
+
+Problem::Problem(std::shared_ptr<const Operator> measurement, const CVec& values, const Vec& times,
+                 Known given)
+    : op(std::move(measurement)),
+      scale(std::sqrt(2.0) *
+            root_mean_square(reinterpret_cast<const double*>(values.data()), 2 * values.size())),
+      origin(times(times.size() / 2)),
+      known(std::move(given)),
+      bases(times.array() - origin, op->share, op->observations) {
+  if (scale * scale < kTiny) scale = 0;
+  const double divisor = scale > 0 ? scale : 1;
+  y = op->pack(values / divisor);
+  if (known.noise)
+    known.noise = std::clamp<double>(*known.noise / divisor / divisor, kNoiseFloor, 1 / kTinyFloat);
+}
+
+// The correlation alpha^lag is a decay, with a CFO of half a cycle if alpha is negative.
+Dynamics Problem::constrain(Dynamics dynamics) const {
+  if (known.doppler) dynamics.doppler = *known.doppler;
+  if (const auto alpha = known.correlation)
+    dynamics = {0, -std::log(std::max(std::abs(*alpha), kBasisTolerance)), *alpha < 0 ? 0.5 : 0.0};
+  return dynamics;
+}
+
+}  // namespace skts

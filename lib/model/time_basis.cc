@@ -1,0 +1,98 @@
+#include <gnuradio/skts/model/time_basis.h>
+#include <math.h>
+
+namespace skts {
+namespace {
+
+// The correlation at a lag. Whole lags recur, and the Bessel function is slow, so they are remembered.
+class Correlation {
+ public:
+  Correlation(double doppler, double decay) : doppler_(doppler), decay_(decay) {}
+
+  double operator()(double lag) {
+    lag = std::abs(lag);
+    if (lag >= kLongest || lag != std::floor(lag)) return compute(lag);
+    const auto whole = static_cast<std::size_t>(lag);
+    if (whole >= known_.size()) known_.resize(2 * whole + 1, kUnknown);
+    if (known_[whole] == kUnknown) known_[whole] = compute(lag);
+    return known_[whole];
+  }
+
+ private:
+  double compute(double lag) const { return ::j0(kTau * doppler_ * lag) * std::exp(-decay_ * lag); }
+
+  static constexpr double kUnknown = 2, kLongest = 4096;  // no correlation is so large; a table of 32 kB
+  double doppler_, decay_;
+  std::vector<double> known_;
+};
+
+}  // namespace
+
+// A pivoted Cholesky factor of the correlation, rotated to be orthogonal under the shares.
+TimeBasis::TimeBasis(const Vec& times, const Vec& share, double spread, double rate, Index max_rank)
+    : doppler(spread), decay(rate) {
+  Correlation correlation(doppler, decay);
+  Mat factor(times.size(), max_rank);
+  Vec left = Vec::Ones(times.size());
+  Indices pivots;
+  for (Index pivot = 0, j = 0; j < max_rank && left.maxCoeff(&pivot) > kBasisTolerance; ++j) {
+    auto column = factor.col(j);
+    for (Index t = 0; t < times.size(); ++t) column(t) = correlation(times(t) - times(pivot));
+    for (Index i = 0; i < j; ++i) column -= factor(pivot, i) * factor.col(i);
+    column /= std::sqrt(left(pivot));
+    left -= column.cwiseAbs2();
+    left(pivot) = 0;
+    pivots.push_back(pivot);
+  }
+  factor.conservativeResize(Eigen::NoChange, count(pivots));
+  pivots_ = gather(times, pivots);
+  triangle_ = factor(pivots, Eigen::all);
+  eigen(inner(factor, Mat(share.asDiagonal() * factor)), values, rotation_);
+  functions = product(factor, rotation_);
+}
+
+Mat TimeBasis::at(const Vec& times, Index rank) const {
+  Correlation correlation(doppler, decay);
+  Mat factor(times.size(), pivots_.size());
+  for (Index j = 0; j < pivots_.size(); ++j) {
+    auto column = factor.col(j);
+    for (Index t = 0; t < times.size(); ++t) column(t) = correlation(times(t) - pivots_(j));
+    for (Index i = 0; i < j; ++i) column -= triangle_(j, i) * factor.col(i);
+    column /= triangle_(j, j);
+  }
+  return product(factor, Mat(rotation_.leftCols(rank)));
+}
+
+Index TimeBasis::rank(double snr) const {
+  return std::max<Index>(
+      1, (values.array() > kFaintFunction * std::max(1 / std::max(snr, kLeastBasisSnr), kBasisTolerance))
+             .count());
+}
+
+// The shares are rounded, so that batches whose pilots have the same powers get the very same bases.
+TimeBases::TimeBases(Vec symbol_times, const Vec& share, Index observations)
+    : times(std::move(symbol_times)), share_(share.cast<float>().cast<double>()) {
+  const Index length = times.size();
+  spacing = length > 1 ? median(differences(times)) : 1;
+  span = times(length - 1) - times(0) + spacing;
+  const Index supported = std::max(observations / kObservationsPerFunction, kObservationsPerFunction);
+  max_rank_ = length <= kMaxFunctions ? length : std::min(supported, kMaxFunctions);
+}
+
+std::shared_ptr<const TimeBasis> TimeBases::get(double doppler, double decay) {
+  const auto found = known_.find({doppler, decay});
+  if (found != known_.end()) return found->second;
+  Index entries = 0;
+  for (const auto& item : known_) entries += 3 * item.second->functions.size();  // its three matrices
+  if (entries > kBasisCache) known_.clear();
+  return known_[{doppler, decay}] = std::make_shared<TimeBasis>(times, share_, doppler, decay, max_rank_);
+}
+
+void TimeBases::inherit(const TimeBases& earlier) {
+  if (earlier.times.size() == times.size() && earlier.times == times && earlier.max_rank_ == max_rank_ &&
+      earlier.share_ == share_) {
+    known_ = earlier.known_;
+  }
+}
+
+}  // namespace skts

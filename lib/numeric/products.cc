@@ -1,0 +1,202 @@
+#include <gnuradio/skts/numeric/products.h>
+
+#include <cstring>
+
+namespace skts {
+namespace {
+
+using Eigen::numext::conj;
+
+// Eigen's complex product reaches a third of the processor's peak at these sizes. This one treats real and
+// complex alike: a tile of 2 vectors of `a` times 6 real numbers of `b` fills the 16 vector registers.
+#ifdef __AVX2__
+constexpr Index kVectorBytes = 32;
+#else
+constexpr Index kVectorBytes = 16;
+#endif
+template <class Real>
+constexpr Index kTileHeight = 2 * kVectorBytes / sizeof(Real);
+constexpr Index kTileWidth = 6;
+constexpr Index kPackedDepth = 64,
+                kTilesAcross = 16;  // of `b` packed at a time: 48 kB, the first-level cache
+constexpr Index kThin = 2;          // up to this width or depth, packing costs more than it saves
+
+// sums[j] = the sum over k of a[k] b[k][j].
+template <class Real>
+void multiply_tile(const Real* a, const Real* b, Index depth, Real* sums) {
+  typedef Real Vector __attribute__((vector_size(kVectorBytes)));
+  constexpr Index height = kTileHeight<Real>;
+  Vector top[kTileWidth] = {}, bottom[kTileWidth] = {};
+  for (Index k = 0; k < depth; ++k, a += height, b += kTileWidth) {
+    Vector upper, lower;
+    std::memcpy(&upper, a, sizeof upper);
+    std::memcpy(&lower, a + height / 2, sizeof lower);
+#pragma GCC unroll 6
+    for (Index j = 0; j < kTileWidth; ++j) {
+      top[j] += upper * b[j];
+      bottom[j] += lower * b[j];
+    }
+  }
+#pragma GCC unroll 6
+  for (Index j = 0; j < kTileWidth; ++j) {
+    std::memcpy(sums + j * height, &top[j], sizeof(Vector));
+    std::memcpy(sums + j * height + height / 2, &bottom[j], sizeof(Vector));
+  }
+}
+
+// Adds column j of a tile's sums to `out`, which holds `size` real numbers.
+template <class A, class B, class Real>
+void add_tile_column(Real* __restrict out, const Real* __restrict sums, Index j, Index size) {
+  const Real *by_real = sums + j * (sizeof(B) / sizeof(Real)) * kTileHeight<Real>,
+             *by_imag = by_real + kTileHeight<Real>;
+  if constexpr (std::is_same_v<B, Real>) {
+    for (Index n = 0; n < size; ++n) out[n] += by_real[n];
+  } else if constexpr (std::is_same_v<A, Real>) {
+    for (Index n = 0; n < size / 2; ++n) out[2 * n] += by_real[n], out[2 * n + 1] += by_imag[n];
+  } else {
+    for (Index n = 0; n < size; n += 2) {
+      out[n] += by_real[n] - by_imag[n + 1];
+      out[n + 1] += by_real[n + 1] + by_imag[n];
+    }
+  }
+}
+
+// Writes `Width` values of `at(first + i, k)` for each k, with zeros from `end` on.
+template <Index Width, class Scalar, class At>
+void pack(Scalar* out, const At& at, Index first, Index end, Index first_k, Index depth) {
+  for (Index k = first_k; k < first_k + depth; ++k, out += Width) {
+    if (first + Width > end) {
+      for (Index i = 0; i < Width; ++i) out[i] = first + i < end ? at(first + i, k) : Scalar(0);
+    } else if constexpr (std::is_reference_v<decltype(at(first, k))>) {  // a column of a matrix, as it stands
+      std::memcpy(out, &at(first, k), Width * sizeof(Scalar));
+    } else {
+      for (Index i = 0; i < Width; ++i) out[i] = at(first + i, k);
+    }
+  }
+}
+
+// out(i, j) += the sum over k of a(i, k) b(j, k). With `lower`, tiles above the diagonal are skipped.
+template <class A, class B, class AtA, class AtB>
+void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower) {
+  using Real = typename Eigen::NumTraits<B>::Real;
+  constexpr Index parts = sizeof(B) / sizeof(Real), width = kTileWidth / parts;
+  constexpr Index height = 2 * kVectorBytes / sizeof(A);
+  alignas(32) Real packed_a[kPackedDepth * kTileHeight<Real>],
+      packed_b[kTilesAcross][kPackedDepth * kTileWidth];
+  alignas(32) Real sums[kTileHeight<Real> * kTileWidth];
+  const Index rows = out.rows(), cols = out.cols();
+  for (Index left = 0; left < cols; left += kTilesAcross * width) {
+    const Index right = std::min(cols, left + kTilesAcross * width);
+    for (Index first_k = 0; first_k < inner; first_k += kPackedDepth) {
+      const Index depth = std::min(kPackedDepth, inner - first_k);
+      for (Index j = left; j < right; j += width)
+        pack<width>(reinterpret_cast<B*>(packed_b[(j - left) / width]), b, j, cols, first_k, depth);
+      for (Index i = lower ? left : 0; i < rows; i += height) {
+        pack<height>(reinterpret_cast<A*>(packed_a), a, i, rows, first_k, depth);
+        for (Index j = left; j < (lower ? std::min(right, i + height) : right); j += width) {
+          multiply_tile(packed_a, packed_b[(j - left) / width], depth, sums);
+          for (Index n = 0; n < std::min(width, cols - j); ++n) {
+            Real* column = reinterpret_cast<Real*>(&out(i, j + n));
+            if (i + height <= rows) add_tile_column<A, B>(column, sums, n, parts * height);
+            if (i + height > rows) add_tile_column<A, B>(column, sums, n, parts * (rows - i));
+          }
+        }
+      }
+    }
+  }
+}
+
+// The same for a matrix `a`.
+template <class A, class B, class AtB>
+void add_columns(Out<B>& out, In<A> a, const AtB& b, bool lower) {
+  if (!std::is_same_v<A, B> || std::min(out.cols(), a.cols()) > kThin) {
+    const auto stored = [&](Index i, Index k) -> const A& { return a.coeffRef(i, k); };
+    add_tiles<A, B>(out, stored, b, a.cols(), lower);
+  } else if constexpr (std::is_same_v<A, B>) {
+    for (Index j = 0; j < out.cols(); ++j) {
+      const Index length = out.rows() - (lower ? j : 0);
+      for (Index k = 0; k < a.cols(); ++k) out.col(j).tail(length) += b(j, k) * a.col(k).tail(length);
+    }
+  }
+}
+
+template <class Scalar>
+Matrix<Scalar> apply(void (*kernel)(Out<Scalar>, double, In<Scalar>, In<Scalar>), Index rows, In<Scalar> a,
+                     In<Scalar> b) {
+  Matrix<Scalar> out = Matrix<Scalar>::Zero(rows, b.cols());
+  kernel(out, 1, a, b);
+  return out;
+}
+
+}  // namespace
+
+template <class Scalar>
+void Kernels<Scalar>::add_ab(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b) {
+  const auto right = [&, by = typename Eigen::NumTraits<Scalar>::Real(scale)](Index j, Index k) {
+    return by * b(k, j);
+  };
+  add_columns<Scalar, Scalar>(out, a, right, false);
+}
+
+template <class Scalar>
+void Kernels<Scalar>::add_ahb(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b) {
+  const auto left = [&](Index i, Index k) { return conj(a(k, i)); };
+  const auto right = [&](Index j, Index k) { return scale * b(k, j); };
+  if (out.cols() > kThin) return add_tiles<Scalar, Scalar>(out, left, right, a.rows(), false);
+  for (Index j = 0; j < out.cols(); ++j) {
+    for (Index i = 0; i < out.rows(); ++i) out(i, j) += scale * a.col(i).dot(b.col(j));
+  }
+}
+
+template <class Scalar>
+void Kernels<Scalar>::add_abh(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b, bool lower) {
+  const auto right = [&](Index j, Index k) { return scale * conj(b(j, k)); };
+  add_columns<Scalar, Scalar>(out, a, right, lower);
+}
+
+template <class Scalar>
+void Kernels<Scalar>::mirror(Matrix<Scalar>& square) {
+  constexpr Index kTile = 16;  // rows that stay in the cache while their columns are read
+  const Index size = square.rows();
+  for (Index first = 0; first < size; first += kTile) {
+    for (Index j = first; j < size; ++j) {
+      for (Index i = first; i < std::min(j, first + kTile); ++i) square(i, j) = conj(square(j, i));
+    }
+  }
+  for (Index j = 0; j < size; ++j) square(j, j) = std::real(square(j, j));
+}
+
+using Single = std::complex<float>;
+template struct Kernels<double>;
+template struct Kernels<Complex>;
+template void Kernels<float>::add_ab(Out<float>, double, In<float>, In<float>);
+template void Kernels<Single>::add_ab(Out<Single>, double, In<Single>, In<Single>);
+
+Mat product(const Mat& a, const Mat& b) { return apply<double>(Kernels<double>::add_ab, a.rows(), a, b); }
+CMat product(const CMat& a, const CMat& b) {
+  return apply<Complex>(Kernels<Complex>::add_ab, a.rows(), a, b);
+}
+Mat inner(const Mat& a, const Mat& b) { return apply<double>(Kernels<double>::add_ahb, a.cols(), a, b); }
+CMat inner(const CMat& a, const CMat& b) { return apply<Complex>(Kernels<Complex>::add_ahb, a.cols(), a, b); }
+
+CMat product(const Mat& a, const CMat& b) {
+  CMat result = CMat::Zero(a.rows(), b.cols());
+  Out<Complex> out(result);
+  const auto right = [&](Index j, Index k) { return b(k, j); };
+  add_columns<double, Complex>(out, a, right, false);
+  return result;
+}
+
+Mat real_inner(const CMat& a, const CMat& b) {
+  const auto parts = [](const CMat& m) {  // real and imaginary parts in alternate rows
+    return Eigen::Map<const Mat>(reinterpret_cast<const double*>(m.data()), 2 * m.rows(), m.cols());
+  };
+  return apply<double>(Kernels<double>::add_ahb, a.cols(), parts(a), parts(b));
+}
+
+CMat scale_rows(const Vec& left, CMat matrix) { return std::move(matrix = left.asDiagonal() * matrix); }
+CMat scale_rows(const CVec& left, CMat matrix) { return std::move(matrix = left.asDiagonal() * matrix); }
+CMat scale_columns(CMat matrix, const Vec& right) { return std::move(matrix = matrix * right.asDiagonal()); }
+CMat scale_columns(CMat matrix, const CVec& right) { return std::move(matrix = matrix * right.asDiagonal()); }
+
+}  // namespace skts

@@ -1,0 +1,95 @@
+#include <gnuradio/skts/search/moves.h>
+
+namespace skts {
+namespace {
+
+struct Band {
+  double low = 0, high = 0;
+  bool white = false;  // it fills every frequency
+  double gain = 0;     // in nats, less what noise alone would reach
+};
+
+// The largest of `size` powers, between the grid points: the top of a parabola through the amplitudes.
+double peak(const float* power, Index size) {
+  const double top = *std::max_element(power, power + size);
+  double best = top;
+  for (Index g = 1; g + 1 < size; ++g) {
+    if (power[g] < std::max(power[g - 1], power[g + 1]) || power[g] * (1 + kScallop) < top) continue;
+    const auto amplitude = [&](Index i) { return std::sqrt(std::max(power[i], 0.f)); };
+    best = std::max(best, std::pow(summit(amplitude(g - 1), amplitude(g), amplitude(g + 1)), 2));
+  }
+  return best;
+}
+
+// Searches the residual's delay-Doppler map for the band of one delay that stands out most. If n independent
+// bins have the mean power L, in noise variances, the gain is n (L - 1 - log L).
+Band strongest_band(const SearchState& s) {
+  const Operator& op = s.op;
+  const TimeBases& bases = s.problem.bases;
+  const double noise = s.current->noise_estimate, distinct = std::round(bases.span / bases.spacing);
+  const Index tones = std::min<double>(distinct, kMaxTones), zero = tones / 2;
+  CMat filters(op.symbols(), tones);
+  for (Index t = 0; t < op.symbols(); ++t) {
+    const double angle = -kTau * bases.times(t) / bases.span;
+    const Complex step = cis(angle);
+    Complex value = cis(-angle * zero) / std::sqrt(noise);
+    for (Index f = 0; f < tones; ++f, value *= step) filters(t, f) = value;
+  }
+  Eigen::ArrayXXf map = op.periodogram(s.current->residual, filters);  // (G, tones)
+  for (Index f = 0; f < tones; ++f)
+    map.col(f) =
+        1 + (map.col(f) - 1) * static_cast<float>(1 - kTonePenalty * std::pow((f - zero) / distinct, 2));
+
+  // Gaps in time make neighbouring tones alike, so a band holds fewer independent ones than its width.
+  const double independent = 1 / (noise * product(Mat(op.share.transpose()), filters).squaredNorm());
+  Band best{0, 0, false, -INFINITY};
+  Eigen::ArrayXXf sums = Eigen::ArrayXXf::Zero(map.rows(), tones);
+  for (Index width = 1, summed = 0; summed < tones;
+       width = std::min<Index>(tones, width * (1 + kWidthGrowth) + 1)) {
+    for (; summed < width; ++summed) {
+      for (Index f = 0; f < tones; ++f) sums.col(f) += map.col((f + summed) % tones);
+    }
+    const double bins = std::max(1.0, independent * width);
+    for (Index f = 0; f + width <= tones; ++f) {
+      double level = std::max(1.0, static_cast<double>(sums.col(f).maxCoeff()) / width);
+      if (op.continuous() && bins * ((1 + kScallop) * level - 2) > std::max(best.gain, kClearBand))
+        level = peak(&sums(0, f), sums.rows()) / width;
+      const double low = (f - zero - 0.5) / bases.span, high = low + width / bases.span;
+      const double choices = op.delay_bins() * (low > 0 || high < 0 ? 2 * tones : width);
+      const double gain =
+          bins * (level - 1 - std::log(level)) * (1 - kWidthPenalty * width / distinct) - std::log(choices);
+      if (gain > best.gain) best = {low, high, width == tones && tones > 1, gain};
+    }
+  }
+  return best;
+}
+
+Proposal covering(const SearchState& s, const Band& band) {
+  const TimeBases& bases = s.problem.bases;
+  const double doppler = nearest_doppler(bases, 0.5 * (band.high - band.low) - kLeakage / bases.span);
+  Model model = s.current->next_model();
+  model.dynamics = s.problem.constrain(band.white ? Dynamics{0, kWhiteDecay / bases.spacing, 0}
+                                                  : Dynamics{doppler, 0, 0.5 * (band.low + band.high)});
+  return imposed(std::move(model));
+}
+
+}  // namespace
+
+MaybeProposal acquire_band(SearchState& s) {
+  return s.current->atoms() ? MaybeProposal() : covering(s, strongest_band(s));
+}
+
+// The residual has the CFO taken out, so its bands lie about zero.
+MaybeProposal widen_band(SearchState& s) {
+  const Dynamics& now = s.model().dynamics;
+  if (s.problem.known.correlation || s.problem.known.doppler || s.op.symbols() < 2 || now.decay > 0)
+    return std::nullopt;
+  Band band = strongest_band(s);
+  const double leakage = kLeakage / s.problem.bases.span, reach = now.doppler + leakage;
+  if (band.gain <= kBandGain || (band.low >= -reach && band.high <= reach)) return std::nullopt;
+  band.low = now.cfo + std::min(band.low - leakage, -reach);
+  band.high = now.cfo + std::max(band.high + leakage, reach);
+  return covering(s, band);
+}
+
+}  // namespace skts

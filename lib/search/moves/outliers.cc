@@ -1,0 +1,42 @@
+#include <gnuradio/skts/search/moves.h>
+
+namespace skts {
+
+Indices find_outliers(const Problem& problem, const Posterior& p) {
+  const Operator& op = *problem.op;
+  if (op.observations < kLeastScreened) return {};
+  const Lanes& residual = p.full_residual.empty() ? p.residual : p.full_residual;
+  Vec errors(op.observations);
+  for (Index t = 0, next = 0; t < op.symbols(); ++t) {
+    for (Index n = 0; n < op.counts[t]; ++n)
+      errors(next++) = std::norm(at(residual, op.first_lane[t] * kLanes + n));
+  }
+  // Noise has a median of log(2) variances. A row's residual shrinks by `free` while it is in the fit, and
+  // grows by as much once it is left out.
+  const double free = std::max(1 - p.dof / op.observations, kLeastFreeShare);
+  const double medians = kOutlier / (std::log(2.0) * free * free);
+  // Mostly even the largest error is within the limit, and counting shows that sooner than the median does.
+  if ((errors.array() < errors.maxCoeff() / medians).count() < errors.size() / 2) return {};
+  const double limit =
+      medians * std::max(median(errors), std::log(2.0) * problem.known.noise.value_or(kNoiseFloor));
+  Indices outliers;
+  for (Index t = 0, first = 0; t < op.symbols(); first += op.counts[t++]) {
+    const Indices hit = select(op.counts[t], [&](Index n) { return errors(first + n) > limit; });
+    if (count(hit) > std::ceil(op.counts[t] / kPilotsPerOutlier)) continue;
+    for (const Index n : hit) outliers.push_back(op.first_lane[t] * kLanes + n);
+  }
+  return count(outliers) > kMaxOutlierShare * op.observations ? Indices() : outliers;
+}
+
+// The objective cannot judge outliers while the noise variance is as large as they make it.
+MaybeProposal screen_outliers(SearchState& s) {
+  if (s.attempt > 0) {
+    const bool fell = s.current->noise_estimate < (1 - kNoiseFall) * s.model().noise;
+    return fell ? imposed(s.current->next_model()) : MaybeProposal();
+  }
+  Model model = s.model();
+  model.outliers = find_outliers(s.problem, *s.current);
+  return model.outliers == s.model().outliers ? MaybeProposal() : imposed(std::move(model));
+}
+
+}  // namespace skts

@@ -1,0 +1,230 @@
+// Improves the paths that a model has: moves and resizes them jointly, drops and merges them.
+#include <gnuradio/skts/search/moves.h>
+
+namespace skts {
+namespace {
+
+// The evidence's gradient and curvature in the log powers of the P paths and S shapes, and then in the delays
+// if they are continuous.
+class Newton {
+ public:
+  Newton(const Operator& op, const Posterior& posterior);
+
+  // The model after one damped step, and the gain that it should bring.
+  std::pair<Model, double> step(double damping) const;
+  Mat curvature(double damping) const;
+
+ private:
+  const Operator& op_;
+  const Posterior& p_;
+  const Index paths_, shapes_, sizes_, moves_;
+  Vec gradient_;
+  Mat curvature_;
+};
+
+// The curvature is the average information Re(u_p^H C^-1 u_q), with u_p = (dC / dp) C^-1 y. For time function
+// i, u = a v for a log power and u = d v + a s for a delay, where v = a^H C^-1 y and s = d^H C^-1 y.
+Newton::Newton(const Operator& op, const Posterior& p)
+    : op_(op),
+      p_(p),
+      paths_(p.model.paths()),
+      shapes_(p.model.scatter.weights.size()),
+      sizes_(paths_ + shapes_),
+      moves_(op.continuous() ? paths_ : 0),
+      gradient_(Vec::Zero(sizes_ + moves_)),
+      curvature_(Mat::Zero(sizes_ + moves_, sizes_ + moves_)) {
+  if (sizes_ == 0) return;
+  const Index points = p.atoms() - paths_;
+  const Mat parts = p.model.scatter.parts();  // (points, S)
+  const CMat own = p.modes.topRows(paths_).adjoint(),
+             scattered = p.modes.bottomRows(points).adjoint();  // (K, P), (K, points)
+  const Vec root = p.root_powers.head(paths_);
+  CMat slopes, ad, dd;  // s (r, P), modes^H A^H D (K, P) and D^H D (P, P)
+  if (moves_) {
+    const Grams& grams = p.geometry->grams;
+    slopes = product(Mat(p.functions.transpose() / p.model.noise),
+                     scale_columns(op.slopes(p.geometry->atoms, p.residual).leftCols(paths_), root));
+    ad = p.precision * inner(p.mixing, scale_columns(grams.ad.leftCols(paths_), root));
+    dd = p.precision * scale_rows(root, scale_columns(grams.dd.topLeftCorner(paths_, paths_), root));
+  }
+  // In the modes, u^H C^-1 u = right^H left, plus what they leave of the derivatives d v.
+  CMat left(p.atoms(), sizes_ + moves_), right = left, derivative(p.atoms(), moves_), rest = derivative;
+  Mat of_delays = Mat::Zero(moves_, moves_);
+  for (Index i = 0; i < p.values.size() && (op.continuous() || paths_ <= kMaxCoupledTaps); ++i) {
+    const double value = p.values(i);
+    const Vec variance = p.variances.row(i);
+    const CVec v = p.weights.row(i);
+    for (Index k = 0; k < paths_; ++k) left.col(k) = v(k) * own.col(k);
+    if (shapes_)
+      left.middleCols(paths_, shapes_) =
+          product(scattered, scale_rows(CVec(v.tail(points)), parts.cast<Complex>()));
+    for (Index j = 0; j < sizes_; ++j) {
+      for (Index m = 0; m < p.atoms(); ++m) right(m, j) = (1 - variance(m)) * left(m, j);
+    }
+    for (Index k = 0; k < moves_; ++k) {
+      double trace = 0;
+      for (Index m = 0; m < p.atoms(); ++m) {
+        derivative(m, k) = value * ad(m, k) * v(k);
+        left(m, sizes_ + k) = own(m, k) * slopes(i, k);
+        rest(m, k) = variance(m) * (left(m, sizes_ + k) - derivative(m, k));
+        right(m, sizes_ + k) = left(m, sizes_ + k) - rest(m, k);
+        trace += variance(m) * std::real(std::conj(own(m, k)) * ad(m, k));
+      }
+      gradient_(sizes_ + k) += 2 * (std::real(std::conj(slopes(i, k)) * v(k)) - value * trace);
+      for (Index l = 0; l < moves_; ++l)
+        of_delays(l, k) += value * std::real(std::conj(v(l)) * dd(l, k) * v(k));
+    }
+    if (moves_) of_delays += real_inner(derivative, rest);
+    curvature_ += real_inner(right, left);
+  }
+  curvature_.bottomRightCorner(moves_, moves_) += of_delays;
+  Kernels<double>::mirror(curvature_);
+
+  // The gradient in a log power is the weights' energy less its expectation. Far from the best power, the
+  // curvature is raised to make the step the exact one of a lone path.
+  const Mat learned = 1 - p.weight_variances().array();
+  const auto by_size = [&](const Vec& by_atom, const Mat& shares) {
+    return join(by_atom.head(paths_), inner(shares, Mat(by_atom.tail(points))));
+  };
+  const Vec fitted = by_size(p.weights.colwise().squaredNorm(), parts),
+            expected = by_size(learned.colwise().sum(), parts);
+  const Vec information = by_size(learned.colwise().squaredNorm(), parts.cwiseAbs2());
+  for (Index k = 0; k < sizes_; ++k) {
+    gradient_(k) = fitted(k) - expected(k);
+    const double step =
+        std::log(std::max(fitted(k) / std::max(expected(k), kBasisTolerance), std::sqrt(kBasisTolerance)));
+    curvature_(k, k) = std::max(curvature_(k, k), information(k) * (step == 0 ? 1 : std::expm1(step) / step));
+  }
+}
+
+Mat Newton::curvature(double damping) const {
+  Mat matrix = curvature_;
+  for (Index k = 0; k < matrix.rows(); ++k) {
+    matrix(k, k) *= 1 + kRelativeDamping * (damping - 1);
+    matrix(k, k) +=
+        damping * (k < sizes_ ? kPowerDamping : kDelayDamping / (op_.resolution * op_.resolution));
+  }
+  return matrix;
+}
+
+std::pair<Model, double> Newton::step(double damping) const {
+  Model model = p_.next_model();
+  const double ratio = model.noise / p_.model.noise, ceiling = most_power(op_);
+  const double noise_gain = (op_.observations - p_.dof) * (ratio - 1 - std::log(ratio));
+  // A power at its ceiling stays there, and the other parameters do without its help.
+  const auto room = [&](Index k) { return k < paths_ ? std::log(ceiling / model.powers(k)) : INFINITY; };
+  Mat matrix = curvature(damping);
+  for (Index k = 0; k < paths_; ++k)
+    matrix(k, k) += room(k) < kNearCeiling && gradient_(k) > 0 ? 1 / kNoiseFloor : 0;
+  Vec change = product(inverse(std::move(matrix)), Mat(gradient_));
+  if (moves_)
+    change *=
+        std::min(1.0, kMaxMove * op_.resolution / std::max(change.tail(moves_).cwiseAbs().maxCoeff(), kTiny));
+  for (Index k = 0; k < moves_; ++k) {
+    const double moved =
+        std::clamp(model.delays(k) + change(sizes_ + k), op_.low - op_.resolution, op_.high + op_.resolution);
+    change(sizes_ + k) = moved - std::exchange(model.delays(k), moved);
+  }
+  for (Index k = 0; k < sizes_; ++k) {
+    change(k) = std::min(std::clamp(change(k), -kMaxResize, kMaxResize), room(k));
+    (k < paths_ ? model.powers(k) : model.scatter.weights(k - paths_)) *= std::exp(change(k));
+  }
+  return {std::move(model), noise_gain + 0.5 * std::abs(gradient_.dot(change))};
+}
+
+// What a model keeps: indices of paths, of the scatter's grid points and of its shapes.
+struct Pruning {
+  Indices paths, points, shapes;
+
+  Model apply(Model model) const {
+    model.keep_paths(paths);
+    model.scatter = model.scatter.part(points, shapes);
+    return model;
+  }
+};
+
+// Leaves out the paths and the parts of the scatter that do not pay their price, if there are any.
+std::optional<Pruning> prune(const Problem& problem, const Posterior& posterior) {
+  const Model& model = posterior.model;
+  Vec shortfall = path_gains(posterior);
+  for (Index k = 0; k < model.paths(); ++k)
+    shortfall(k) = path_price(problem, model, model.delays(k), k) - shortfall(k);
+  const CMat& gram = posterior.geometry->grams.aa;
+  Indices kept, dropped;
+  for (const Index k : descending(shortfall)) {
+    const auto similar = [&](Index l) {
+      return std::abs(model.delays(k) - model.delays(l)) < kSimilarDistance * problem.op->resolution ||
+             std::norm(gram(k, l)) > kSimilarColumns * gram(k, k).real() * gram(l, l).real();
+    };
+    (shortfall(k) > 0 && std::none_of(dropped.begin(), dropped.end(), similar) ? dropped : kept).push_back(k);
+  }
+  Pruning pruning{kept, {}, supported_shapes(posterior)};
+  pruning.points = bright_points(*problem.op, model.scatter, pruning.shapes, model.noise);
+  const bool same = count(pruning.shapes) == model.scatter.weights.size() &&
+                    count(pruning.points) >= (1 - kWorthDropping) * model.scatter.delays.size();
+  if (dropped.empty() && same) return std::nullopt;
+  return pruning;
+}
+
+}  // namespace
+
+// sum_i |W(i, k)|^2 / variance(i, k) + log variance(i, k): the Savage-Dickey ratio.
+Vec path_gains(const Posterior& posterior) {
+  const Mat variances = posterior.weight_variances().cwiseMax(kTiny);
+  Vec gains(posterior.model.paths());
+  for (Index k = 0; k < gains.size(); ++k) {
+    gains(k) = log_product(variances.col(k));
+    for (Index i = 0; i < variances.rows(); ++i)
+      gains(k) += std::norm(posterior.weights(i, k)) / variances(i, k);
+  }
+  return gains;
+}
+
+MaybeProposal refine_paths(SearchState& s) {
+  const std::optional<Pruning> pruning = s.closing ? std::nullopt : prune(s.problem, *s.current);
+  if (pruning && (!s.crowded() || s.damping > 1)) return imposed(pruning->apply(s.current->next_model()));
+  auto [model, gain] = Newton(s.op, *s.current).step(s.damping);
+  if (pruning) {  // a large model drops and moves in one pass
+    model = pruning->apply(std::move(model));
+    gain += s.model().paths() - model.paths();
+    if (model.atoms() < (1 - kWorthDropping) * s.current->atoms()) gain = INFINITY;
+  }
+  return gain > s.tolerance() ? Proposal{std::move(model), kStepSlack, gain} : MaybeProposal();
+}
+
+MaybeProposal merge_paths(SearchState& s) {
+  Model model = s.current->next_model();
+  if (!s.op.continuous() || model.paths() < 2) return std::nullopt;
+  const Mat covariance =
+      inverse(Newton(s.op, *s.current).curvature(1)).bottomRightCorner(model.paths(), model.paths());
+  Indices order = descending(model.delays);
+  double least = kDistinct;
+  Index place = 0;
+  for (Index n = 1; n < model.paths(); ++n) {
+    const Index k = order[n - 1], l = order[n];
+    const double gap = model.delays(k) - model.delays(l);
+    const double certainty = gap * gap / (covariance(k, k) + covariance(l, l) - 2 * covariance(k, l));
+    if (gap < s.op.resolution && certainty < least) std::tie(least, place) = std::pair(certainty, n);
+  }
+  if (place == 0) return std::nullopt;
+  const Index k = order[place - 1], l = order[place];
+  model.powers(k) += model.powers(l);
+  model.delays(k) += (model.delays(l) - model.delays(k)) * model.powers(l) / model.powers(k);
+  order.erase(order.begin() + place);
+  model.keep_paths(order);
+
+  // The neighbours must move before the merged path can be judged.
+  Posterior merged(s.problem, std::move(model));
+  const auto shortfall = [&] { return objective(s.problem, *s.current) - objective(s.problem, merged); };
+  for (Index steps = 1; shortfall() > 0; ++steps) {
+    auto [moved, gain] = Newton(s.op, merged).step(1);
+    if (2 * gain < shortfall()) return std::nullopt;
+    if (steps >= kMergeSteps) return Proposal{std::move(moved)};
+    merged = Posterior(s.problem, std::move(moved));
+  }
+  Proposal proposal{std::move(merged.model)};
+  proposal.geometry = merged.geometry;
+  return proposal;
+}
+
+}  // namespace skts

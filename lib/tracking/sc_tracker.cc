@@ -1,0 +1,155 @@
+#include <gnuradio/skts/tracking/sc_tracker.h>
+
+namespace skts {
+namespace {
+
+// A running mean that is a plain one until `seen` reaches `memory`.
+void follow(double& mean, double value, double seen, double memory) {
+  mean += (value - mean) / std::min(seen, memory);
+}
+
+}  // namespace
+
+ScTracker::ScTracker(Index taps, std::optional<double> noise_var)
+    : given_noise_(noise_var), correlations_(taps), weights_(taps), variances_(taps) {
+  restart();
+}
+
+void ScTracker::restart() {
+  filter_ = {};
+  paths_.clear();
+  ages_.clear();
+  for (Vec* means : {&powers_, &error_vars_, &strengths_}) means->resize(0);
+  correlations_.setZero();
+  weights_.setZero();
+  variances_.setZero();
+  rate_ = std::max(rate_, kFirstRate);
+  seen_ = implausible_ = 0;
+  power_ = recent_miss_ = unexplained_ = sensitivity_power_ = lag_ = 0;
+}
+
+void ScTracker::update(Complex y, const Complex* window, Complex* h) {
+  phase_ *= turn_;
+  filter_.predict(rate_, powers_);
+  const double power = std::norm(y);
+  gap_ = power > 0 ? 0 : gap_ + 1;
+  if (seen_ && gap_ * rate_ > 1) restart();
+  if (power > 0 && level_is_plausible(power)) {
+    observe(y * std::conj(phase_), window);
+    if (seen_ % kReview == 0) review();
+  }
+  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] = phase_ * filter_.gains()[k];
+}
+
+// A spike is skipped. If the level stays far from what it was, the channel is a new one.
+bool ScTracker::level_is_plausible(double power) {
+  const bool spike = seen_ >= kReview && power > kLevelJump * power_;
+  const bool faint = seen_ && kLevelJump * power < unexplained_;
+  implausible_ = spike || faint ? implausible_ + 1 : 0;
+  if (implausible_ < kReview) return !spike;
+  restart();
+  return true;
+}
+
+void ScTracker::observe(Complex y, const Complex* window) {
+  const double seen = static_cast<double>(++seen_);
+  follow(power_, std::norm(y), seen, kNoiseMemory);
+  if (paths_.empty()) unexplained_ = power_;
+  const double noise = std::max({unexplained_, given_noise_.value_or(0), kNoiseFloor * power_});
+
+  x_.resize(count(paths_));
+  for (Index k = 0; k < count(paths_); ++k) x_[k] = window[taps() - 1 - paths_[k]];
+  const auto [miss, variance] = filter_.innovation(x_, y, noise);
+  const Complex sensitivity = filter_.correct(x_, miss, variance);
+  follow(recent_miss_, std::norm(miss), seen, 2 * kReview);
+  follow(unexplained_, noise * std::min(std::norm(miss) / variance, kNisClip), seen, kNoiseMemory);
+
+  // A filter that is too slow would have done better with larger corrections, and the other way round.
+  follow(sensitivity_power_, std::norm(sensitivity), seen, kNoiseMemory);
+  if (sensitivity_power_ > 0) {
+    const double agreement =
+        std::real(std::conj(sensitivity) * miss) / std::sqrt(sensitivity_power_ * variance);
+    lag_ += std::clamp(agreement, -kRateClip, kRateClip);
+  }
+
+  const Eigen::Map<const CVec> x(window, taps());
+  correlations_ += x.conjugate() * (miss / variance);
+  const double weight = 1 / variance, *parts = reinterpret_cast<const double*>(window);
+#pragma omp simd
+  for (Index m = 0; m < taps(); ++m) {
+    const double energy = weight * (parts[2 * m] * parts[2 * m] + parts[2 * m + 1] * parts[2 * m + 1]);
+    weights_[m] += energy;
+    variances_[m] += energy;
+  }
+}
+
+void ScTracker::review() {
+  if (recent_miss_ > kLostShare * power_ && recent_miss_ > kLostNoise * unexplained_) return restart();
+  rate_ = std::clamp(rate_ * std::exp(kRateStep * lag_), kSlowest, kFastest);
+  lag_ = 0;
+  filter_.symmetrise();
+
+  const double memory = kPowerMemory * std::clamp(1 / rate_, kShortestMemory, kLongestMemory) / kReview;
+  for (Index k = 0; k < count(paths_); ++k) {
+    const double age = static_cast<double>(++ages_[k]), power = std::norm(filter_.gains()[k]);
+    follow(powers_[k], power + filter_.error_var(k), age, memory);
+    follow(strengths_[k], power, age, memory / kPowerMemory);
+    follow(error_vars_[k], filter_.error_var(k), age, memory / kPowerMemory);
+  }
+  if (const double total = powers_.sum(); total > 0) {
+    const double change = filter_.gains().dot(filter_.slopes()).imag() / (total * memory);
+    filter_.turn_frame(change);
+    cfo_ += change;
+    turn_ = std::polar(1.0, cfo_);
+  }
+  phase_ /= std::abs(phase_);
+
+  drop_path();
+  add_path();
+  const double fade = 1 - kReview / std::clamp(1 / rate_, kShortestMemory, 2 * kLongestMemory);
+  correlations_ *= fade;
+  weights_ *= fade;
+  variances_ *= fade * fade;
+}
+
+// A path goes when its estimate has for some time been smaller than the estimate's error.
+void ScTracker::drop_path() {
+  for (Index k = 0; k < count(paths_); ++k) {
+    if (ages_[k] < kProbation || strengths_[k] > error_vars_[k]) continue;
+    const Index last = count(paths_) - 1;
+    correlations_[taps() - 1 - paths_[k]] = 0;
+    filter_.remove(k);
+    for (Indices* list : {&paths_, &ages_}) {
+      (*list)[k] = list->back();
+      list->pop_back();
+    }
+    for (Vec* means : {&powers_, &error_vars_, &strengths_}) {
+      (*means)[k] = (*means)[last];
+      means->conservativeResize(last);
+    }
+    return;
+  }
+}
+
+// Without a path at a tap, |correlation|^2 / variance is exponential with mean 1.
+void ScTracker::add_path() {
+  if (count(paths_) == kMaxTrackedTaps) return;
+  for (Index tap : paths_) correlations_[taps() - 1 - tap] = 0;
+  double evidence = std::log(static_cast<double>(taps())) + kFalseAlarm;
+  Index best = -1;
+  for (Index m = 0; m < taps(); ++m) {
+    if (std::norm(correlations_[m]) <= evidence * variances_[m] || variances_[m] == 0) continue;
+    evidence = std::norm(correlations_[m]) / variances_[m];
+    best = m;
+  }
+  if (best < 0) return;
+  const Complex gain = correlations_[best] / weights_[best];
+  filter_.add(gain, rate_);
+  paths_.push_back(taps() - 1 - best);
+  ages_.push_back(0);
+  for (Vec* means : {&powers_, &error_vars_, &strengths_}) {
+    means->conservativeResizeLike(Vec::Constant(count(paths_), std::norm(gain)));
+  }
+}
+
+}  // namespace skts

@@ -1,0 +1,290 @@
+// The core's objects as plain data: dicts, lists, arrays and numbers. The keys here are a stored format,
+// whose version the classes in Python keep. Caches and work space are left out, and a search is stored as its
+// start and its number of steps.
+#include <gnuradio/skts/paper/cascade.h>
+#include <gnuradio/skts/tracking/ofdm_tracker.h>
+#include <gnuradio/skts/tracking/sc_tracker.h>
+
+#include "module.h"
+
+namespace skts {
+
+// Each `fields` names the members of one type, for both directions.
+struct Storage {
+  py::dict items;
+  const bool loading;
+
+  template <class T>
+  void operator()(const char* key, T& value) {
+    if (loading && !items.contains(key)) throw py::value_error(std::string("the stored state lacks ") + key);
+    if (loading) return load(items[key], value);
+    items[key] = store(value);
+  }
+  // What memory safety needs of a stored state.
+  void check(bool holds) const {
+    require(holds || !loading, "the parts of the stored state do not fit each other");
+  }
+
+  template <class T>
+  static constexpr bool kPlain =
+      std::is_arithmetic_v<T> || std::is_same_v<T, Complex> || std::is_base_of_v<Eigen::EigenBase<T>, T>;
+
+  template <class T>
+  static py::object store(const T& value) {
+    if constexpr (kPlain<T>) {
+      return py::cast(value);
+    } else {
+      Storage storage{{}, false};
+      storage.fields(const_cast<T&>(value));
+      return storage.items;
+    }
+  }
+  template <class T>
+  static py::object store(const std::vector<T>& values) {
+    py::list list;
+    for (const T& value : values) list.append(store(value));
+    return std::move(list);
+  }
+  template <class T>
+  static py::object store(const std::optional<T>& value) {
+    return value ? store(*value) : py::none();
+  }
+  template <class T>
+  static py::object store(const std::shared_ptr<const T>& value) {
+    return store(*value);
+  }
+
+  template <class T>
+  static void load(const py::object& object, T& value) {
+    if constexpr (kPlain<T>) {
+      value = object.cast<T>();
+    } else {
+      require(py::isinstance<py::dict>(object), "a part of the stored state is not a dict");
+      Storage{object, true}.fields(value);
+    }
+  }
+  template <class T>
+  static void load(const py::object& object, std::vector<T>& values) {
+    require(py::isinstance<py::list>(object), "a part of the stored state is not a list");
+    values.resize(py::len(object));
+    for (std::size_t i = 0; i < values.size(); ++i) load(py::list(object)[i], values[i]);
+  }
+  template <class T>
+  static void load(const py::object& object, std::optional<T>& value) {
+    if (!object.is_none()) load(object, *(value = T()));
+  }
+  template <class T>
+  static void load(const py::object& object, std::shared_ptr<const T>& value) {
+    const auto made = std::make_shared<T>();
+    load(object, *made);
+    value = made;
+  }
+
+  template <class M>
+  static bool shaped(const M& matrix, Index rows, Index columns) {
+    return matrix.rows() == rows && matrix.cols() == columns;
+  }
+
+  Storage& a = *this;
+
+  // ---- The model
+
+  void fields(Dynamics& x) { a("doppler", x.doppler), a("decay", x.decay), a("cfo", x.cfo); }
+  void fields(Timing::Jump& x) { a("time", x.time), a("size", x.size); }
+  void fields(Timing& x) { a("sfo", x.sfo), a("jumps", x.jumps); }
+
+  // The phases and the outliers belong to one batch, and no search starts from them.
+  void fields(Model& x) {
+    a("delays", x.delays), a("powers", x.powers), a("noise", x.noise), a("dynamics", x.dynamics),
+        a("timing", x.timing);
+    a("scatter_delays", x.scatter.delays), a("scatter_shapes", x.scatter.shapes),
+        a("scatter_weights", x.scatter.weights);
+    a("phase_variance", x.phase_error.variance);
+    check(x.powers.size() == x.paths() &&
+          shaped(x.scatter.shapes, x.scatter.delays.size(), x.scatter.weights.size()));
+  }
+
+  void fields(WarmStart& x) {
+    a("model", x.model), a("spacing", x.bases.spacing), a("scale", x.scale), a("unit", x.unit),
+        a("origin", x.origin);
+    a("batches", x.batches);
+  }
+
+  // ---- Estimates
+
+  void fields(ChannelModel& x) {
+    a("fft_len", x.fft_len), a("paths", x.paths), a("positions", x.positions), a("powers", x.powers);
+    a("mixing", x.mixing), a("active", x.active), a("dynamics", x.dynamics), a("timing", x.timing);
+    a("origin", x.origin), a("span", x.span), a("noise", x.noise), a("phase_variance", x.phase_variance);
+    a("doppler", x.doppler), a("inflation", x.inflation), a("missing", x.missing);
+    const Index atoms = x.positions.size();
+    check(x.fft_len > 0 && x.paths >= 0 && x.paths <= x.powers.size() && x.powers.size() <= atoms &&
+          shaped(x.mixing, atoms, atoms) && x.active >= 0 && x.active <= atoms);
+  }
+
+  void fields(TimeBasis& x) {
+    a("doppler", x.doppler), a("decay", x.decay), a("pivots", x.pivots_), a("triangle", x.triangle_),
+        a("rotation", x.rotation_);
+    const Index size = x.pivots_.size();
+    check(shaped(x.triangle_, size, size) && shaped(x.rotation_, size, size));
+  }
+
+  void fields(BatchChannel& x) {
+    a("model", x.model), a("times", x.times), a("basis", x.basis_), a("weights", x.weights_);
+    a("variances", x.variances_), a("phases", x.phases_);
+    const Index rank = x.weights_.rows(), atoms = x.model->positions.size(), phases = x.phases_.size();
+    check(!x.times.empty() && rank <= x.basis_->pivots_.size() && shaped(x.weights_, rank, atoms) &&
+          shaped(x.variances_, rank, atoms) && (phases == 0 || (phases > 1 && phases == count(x.times))));
+  }
+
+  void fields(ModeDynamics& x) { a("poles", x.poles), a("stationary", x.stationary); }
+  void fields(ModeState& x) { a("mean", x.mean), a("covariance_reduction", x.covariance_reduction); }
+
+  void fields(FilteredChannel& x) {
+    a("model", x.model), a("times", x.times), a("dynamics", x.dynamics_), a("state_times", x.state_times_),
+        a("states", x.states_);
+    check(!x.times.empty() && x.state_times_.size() == x.times.size() &&
+          count(x.states_) == count(x.times) * x.model->active);
+  }
+
+  // ---- OfdmTracker
+
+  void fields(Pilots& x) {
+    a("carriers", x.carriers), a("values", x.values), a("magnitudes", x.magnitudes), a("counts", x.counts),
+        a("times", x.times);
+    check(x.values.size() == x.size() && x.magnitudes.size() == x.size() &&
+          x.times.size() == x.counts.size() &&
+          std::accumulate(x.counts.begin(), x.counts.end(), Index{0}) == x.size() &&
+          std::all_of(x.counts.begin(), x.counts.end(), [](Index n) { return n > 0; }));
+  }
+
+  void fields(ModeFilter& x) {
+    a("model", x.model_), a("dynamics", x.dynamics_), a("states", x.states_), a("coupling", x.coupling_);
+    a("time", x.time_), a("elapsed", x.elapsed_);
+    const Index size = kOrder * x.model_->active;
+    check(count(x.states_) == x.model_->active && (!x.coupled() || shaped(x.coupling_, size, size)));
+    if (loading) x.prepare_work_space();
+  }
+
+  void fields(Learner::Task& x) {
+    a("window", x.window), a("start", x.start), a("routine", x.routine), a("steps", x.steps),
+        a("jumps", x.jumps);
+  }
+
+  void fields(OfdmTracker& x) {
+    a("fft_len", x.settings_.fft_len), a("low", x.settings_.low), a("high", x.settings_.high);
+    a("noise", x.known_.noise), a("doppler", x.known_.doppler), a("ambiguity", x.ambiguity_);
+    a("begin", x.begin_), a("end", x.end_), a("age", x.age_), a("due", x.due_),
+        a("noise_rise", x.noise_rise_);
+    a("cusum_length", x.cusum_.length), a("cusum_evidence", x.cusum_.evidence), a("cusum_nis", x.cusum_.nis);
+    a("cusum_explained", x.cusum_.explained), a("surprised", x.surprised_), a("replayed", x.replayed_),
+        a("searches", x.searches_);
+    a("filter", x.filter_), a("successor", x.successor_), a("warm_start", x.warm_);
+
+    std::vector<Pilots> window;  // the symbols from `begin` to `end`
+    for (Index n = x.begin_; n < x.end_ && !loading; ++n) window.push_back(x.recent(n));
+    std::optional<Learner::Task> task;
+    if (x.learner_) task = x.learner_->task;
+    a("window", window), a("task", task);
+    if (!loading) return;
+    const Index n = x.settings_.fft_len;
+    const auto inside = [&](const Pilots& p) {
+      return p.size() && p.carriers.minCoeff() >= -(n / 2) && p.carriers.maxCoeff() < n - n / 2;
+    };
+    const bool begun = x.filter_ && x.warm_ && !window.empty() && x.filter_->model_->fft_len == n;
+    check(x.begin_ >= 0 && count(window) == x.end_ - x.begin_ && count(window) <= kLongestWindow &&
+          x.settings_.low < x.settings_.high && std::all_of(window.begin(), window.end(), inside) &&
+          (!task || inside(task->window)) && (begun || (x.age_ == 0 && !x.filter_ && !task)));
+    for (Index s = x.begin_; s < x.end_; ++s) x.ring_[s % x.ring_.size()] = window[s - x.begin_];
+    if (task) x.learner_ = std::make_unique<Learner>(std::move(*task), x.settings_, x.known_, *x.warm_);
+  }
+
+  // ---- ScTracker
+
+  void fields(ScFilter& x) {
+    a("gains", x.gains_), a("slopes", x.slopes_), a("gain_sensitivity", x.gain_sensitivity_),
+        a("slope_sensitivity", x.slope_sensitivity_);
+    a("gg", x.gg_), a("gv", x.gv_), a("vg", x.vg_), a("vv", x.vv_);
+    for (const CVec* part : {&x.slopes_, &x.gain_sensitivity_, &x.slope_sensitivity_})
+      check(part->size() == x.paths());
+    for (const CMat* part : {&x.gg_, &x.gv_, &x.vg_, &x.vv_}) check(shaped(*part, x.paths(), x.paths()));
+  }
+
+  void fields(ScTracker& x) {
+    a("given_noise", x.given_noise_), a("filter", x.filter_), a("paths", x.paths_), a("ages", x.ages_);
+    a("powers", x.powers_), a("error_vars", x.error_vars_), a("strengths", x.strengths_);
+    a("rate", x.rate_), a("cfo", x.cfo_), a("phase", x.phase_), a("turn", x.turn_);
+    a("correlations", x.correlations_), a("weights", x.weights_), a("variances", x.variances_);
+    a("seen", x.seen_), a("implausible", x.implausible_), a("gap", x.gap_), a("power", x.power_);
+    a("recent_miss", x.recent_miss_), a("unexplained", x.unexplained_),
+        a("sensitivity_power", x.sensitivity_power_), a("lag", x.lag_);
+    for (const Index size :
+         {count(x.paths_), count(x.ages_), count(x.powers_), count(x.error_vars_), count(x.strengths_)})
+      check(size == x.filter_.paths());
+    for (const Index tap : x.paths_) check(tap >= 0 && tap < x.taps());
+    check(x.taps() > 0 && x.weights_.size() == x.taps() && x.variances_.size() == x.taps());
+  }
+
+  // ---- RT-sKTS
+
+  void fields(paper::Cascade::Stage& x) {
+    a("mean", x.filter.mean_), a("covariance", x.filter.covariance_), a("d", x.objective.d),
+        a("phi", x.objective.phi);
+  }
+
+  void fields(paper::Cascade& x) {
+    Index beam = x.search_.beam();
+    a("beam", beam), a("stages", x.stages_), a("support", x.support_), a("seen", x.seen_),
+        a("variances", x.variances_);
+    a("rough", x.rough_), a("energy", x.energy_), a("heard", x.heard_), a("matched", x.matched_);
+    if (!loading) return;
+    const Index taps = x.variances_.size();
+    check(beam > 0 && !x.stages_.empty() && x.rough_.size() == taps && x.energy_.size() == taps &&
+          shaped(x.matched_, taps, 1));
+    for (const auto& [filter, objective] : x.stages_) {
+      check(!x.seen_ || (shaped(filter.mean_, taps, 1) && shaped(filter.covariance_, taps, taps)));
+      check(&objective == &x.stages_.back().objective ||
+            (objective.d.size() == taps && shaped(objective.phi, taps, taps)));
+    }
+    x.taps_ = paper::all_taps(taps);
+    x.search_ = paper::TreeSearch(beam);
+  }
+};
+
+template <class T>
+py::dict save(const T& object) {
+  return Storage::store(object);
+}
+
+template <class T>
+std::unique_ptr<T> restore(const py::dict& state) try {
+  auto object = std::make_unique<T>();
+  Storage::load(state, *object);
+  return object;
+} catch (const py::cast_error&) {
+  throw py::value_error("a value of the stored state has the wrong type or shape");
+}
+
+// Only a filtered channel has states.
+template <>
+py::dict save(const Channel& channel) {
+  const auto* filtered = dynamic_cast<const FilteredChannel*>(&channel);
+  return filtered ? save(*filtered) : save(dynamic_cast<const BatchChannel&>(channel));
+}
+
+template <>
+std::unique_ptr<Channel> restore(const py::dict& state) {
+  if (state.contains("states")) return restore<FilteredChannel>(state);
+  return restore<BatchChannel>(state);
+}
+
+template py::dict save(const WarmStart&);
+template py::dict save(const OfdmTracker&);
+template py::dict save(const ScTracker&);
+template py::dict save(const paper::Cascade&);
+template std::unique_ptr<WarmStart> restore(const py::dict&);
+template std::unique_ptr<OfdmTracker> restore(const py::dict&);
+template std::unique_ptr<ScTracker> restore(const py::dict&);
+template std::unique_ptr<paper::Cascade> restore(const py::dict&);
+
+}  // namespace skts

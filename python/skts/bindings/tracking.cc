@@ -1,0 +1,103 @@
+// The trackers of method "auto". They are not thread-safe: their owners in Python hold a lock.
+#include <gnuradio/skts/tracking/ofdm_tracker.h>
+#include <gnuradio/skts/tracking/sc_tracker.h>
+
+#include "module.h"
+
+namespace skts {
+namespace {
+
+template <class T>
+bool is_vector(const py::handle& object) {
+  return py::isinstance<Array<T>>(object) && py::reinterpret_borrow<py::array>(object).ndim() == 1;
+}
+
+// Whether the arguments are plainly fit for `update`, which spares the caller its slower checks.
+bool accepts(const OfdmTracker& tracker, const py::object& received, const py::object& pilots,
+             const py::object& carriers, double largest) {
+  if (!is_vector<Complex>(received) || !is_vector<Complex>(pilots) || !is_vector<std::int64_t>(carriers))
+    return false;
+  const auto y = flat(py::reinterpret_borrow<Array<Complex>>(received));
+  const auto sent = flat(py::reinterpret_borrow<Array<Complex>>(pilots));
+  const auto places = flat(py::reinterpret_borrow<Array<std::int64_t>>(carriers));
+  const double limit = largest * largest;
+  const Index n = tracker.settings().fft_len;
+  bool fit = y.size() > 0 && sent.size() == y.size() && places.size() == y.size();
+  for (Index i = 0; i < y.size() && fit; ++i) {
+    fit = std::norm(y(i)) < limit && std::norm(sent(i)) < limit && std::norm(sent(i)) > 1 / limit &&
+          places(i) >= -(n / 2) && places(i) < n - n / 2;
+  }
+  return fit;
+}
+
+// Updates with each symbol that has pilots. Each of the channels returned covers a run of symbols with one
+// model.
+std::vector<std::unique_ptr<Channel>> follow(OfdmTracker& tracker, const Array<Complex>& received,
+                                             const Array<Complex>& sent, const Array<std::int64_t>& carriers,
+                                             const Indices& counts, const std::vector<double>& times) {
+  const py::gil_scoped_release released;
+  std::vector<std::unique_ptr<Channel>> channels;
+  FilteredChannel* run = nullptr;
+  Pilots symbol;
+  for (Index t = 0, first = 0; t < count(counts); first += counts[t++]) {
+    const Index size = counts[t];
+    symbol.assign(flat(received).segment(first, size), flat(sent).segment(first, size),
+                  flat(carriers).segment(first, size));
+    symbol.counts.assign(1, size);
+    symbol.times.assign(1, times[t]);
+    if (size) tracker.update(symbol);
+    const ModeFilter& filter = tracker.filter().value();
+    if (!run || run->model != filter.model())
+      channels.emplace_back(run = new FilteredChannel(filter.model(), filter.dynamics()));
+    run->append(times[t], filter.time(), filter.states());
+  }
+  return channels;
+}
+
+Array<Complex> follow_taps(ScTracker& tracker, const Array<Complex>& received,
+                           const Array<Complex>& training) {
+  constexpr Index kPollEvery = 256;  // symbols, which take far longer than a look at the clock
+  const Index length = received.size(), taps = tracker.taps();
+  require(training.size() == length + taps - 1, "training does not fit received");
+  Array<Complex> signal({length, taps});
+  Complex* row = signal.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    const Poll poll = interruptible();
+    for (Index t = 0; t < length; ++t, row += taps) {
+      if ((t + 1) % kPollEvery == 0) poll();
+      std::fill_n(row, taps, 0);
+      tracker.update(received.data()[t], training.data() + t, row);
+    }
+  }
+  return signal;
+}
+
+}  // namespace
+
+void bind_tracking(py::module_& m) {
+  storable_class<OfdmTracker>(m, "Tracker")
+      .def(py::init([](Index fft_len, double low, double high, Optional noise, Optional doppler) {
+        return new OfdmTracker({fft_len, low, high}, {noise, doppler, {}, {}, {}});
+      }))
+      .def("accepts", accepts)
+      .def("follow", follow)
+      .def("update",
+           [](OfdmTracker& tracker, const Array<Complex>& received, const Array<Complex>& sent,
+              const Array<std::int64_t>& carriers, double time) {
+             return std::move(follow(tracker, received, sent, carriers, {received.size()}, {time}).front());
+           })
+      .def_property_readonly("ambiguity", &OfdmTracker::ambiguity);
+
+  storable_class<ScTracker>(m, "PathTracker")
+      .def(py::init([](Index taps, Optional noise_var) {
+        require(taps > 0, "taps must be positive");
+        return new ScTracker(taps, noise_var);
+      }))
+      .def("update", follow_taps)
+      .def_property_readonly("paths", &ScTracker::paths)
+      .def_property_readonly("powers", &ScTracker::powers)
+      .def_property_readonly("noise_var", &ScTracker::noise_var);
+}
+
+}  // namespace skts
