@@ -1,6 +1,5 @@
 #include <gnuradio/skts/numeric/decompositions.h>
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
 namespace skts {
@@ -46,11 +45,6 @@ Matrix<Scalar> inverse(Matrix<Scalar> square) {
   return inner(square, square);
 }
 
-template <>
-Mat inverse(Mat square) {
-  return Eigen::LDLT<Mat>(square).solve(Mat::Identity(square.rows(), square.cols()));
-}
-
 // matrix = Q T Q^H with T real and tridiagonal, and T = V diag(values) V^T. Eigen's complex solver would
 // rotate complex vectors, and not with vector instructions.
 template <class Scalar>
@@ -85,6 +79,7 @@ template double cholesky(Mat&, double);
 template double cholesky(CMat&, double);
 template void invert_lower(Mat&);
 template void invert_lower(CMat&);
+template Mat inverse(Mat);
 template CMat inverse(CMat);
 template void eigen(const Mat&, Vec&, Mat&);
 template void eigen(const CMat&, Vec&, CMat&);

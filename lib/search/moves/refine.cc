@@ -77,8 +77,12 @@ Newton::Newton(const Operator& op, const Posterior& p)
     if (moves_) of_delays += real_inner(derivative, rest);
     curvature_ += real_inner(right, left);
   }
-  curvature_.bottomRightCorner(moves_, moves_) += of_delays;
-  Kernels<double>::mirror(curvature_);
+  // Among the delays the sums hold one of two cross terms twice, so their symmetric part counts.
+  of_delays += curvature_.bottomRightCorner(moves_, moves_);
+  for (Index k = 0; k < moves_; ++k) {
+    for (Index l = k; l < moves_; ++l)
+      curvature_(sizes_ + l, sizes_ + k) = (of_delays(l, k) + of_delays(k, l)) / 2;
+  }
 
   // The gradient in a log power is the weights' energy less its expectation. Far from the best power, the
   // curvature is raised to make the step the exact one of a lone path.
