@@ -1,4 +1,4 @@
-"""The faults of a radio. Each takes a case of ofdm_cases and a random generator, and returns the case impaired."""
+"""The faults of a radio. Each takes a case of ofdm_cases and a random generator, and impairs the case."""
 
 from dataclasses import replace
 
