@@ -106,16 +106,23 @@ void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower)
   }
 }
 
-// The same for a matrix `a`.
+// out += by a. Eigen's would round differently with the address of `out`, which may be the caller's.
+template <class Scalar>
+void add_multiple(Scalar* __restrict out, Scalar by, const Scalar* __restrict a, Index size) {
+  for (Index n = 0; n < size; ++n) out[n] += by * a[n];
+}
+
+// As add_tiles, for a matrix `a`.
 template <class A, class B, class AtB>
 void add_columns(Out<B>& out, In<A> a, const AtB& b, bool lower) {
+  const auto stored = [&](Index i, Index k) -> const A& { return a.coeffRef(i, k); };
   if (!std::is_same_v<A, B> || std::min(out.cols(), a.cols()) > kThin) {
-    const auto stored = [&](Index i, Index k) -> const A& { return a.coeffRef(i, k); };
     add_tiles<A, B>(out, stored, b, a.cols(), lower);
   } else if constexpr (std::is_same_v<A, B>) {
     for (Index j = 0; j < out.cols(); ++j) {
-      const Index length = out.rows() - (lower ? j : 0);
-      for (Index k = 0; k < a.cols(); ++k) out.col(j).tail(length) += b(j, k) * a.col(k).tail(length);
+      const Index first = lower ? j : 0;
+      for (Index k = 0; k < a.cols() && first < out.rows(); ++k)
+        add_multiple<B>(&out(first, j), b(j, k), &stored(first, k), out.rows() - first);
     }
   }
 }
