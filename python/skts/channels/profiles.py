@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
 from ..estimation.results import delay_spread
+from ..files.pickles import PUBLIC_MODULE, State, Stored
 from ..files.profiles import read_profile, write_profile
 from ..files.text import naming
 
@@ -39,11 +40,13 @@ STANDARD = {
 }
 
 
-class DelayProfile:
+class DelayProfile(Stored):
     """Paths at fixed `delays`, in samples, with linear mean `powers`.
 
     Delays may lie between samples. The paths are sorted by delay, and the powers scaled to sum to 1.
     """
+
+    __module__ = PUBLIC_MODULE
 
     hold = 0
     """The number of steps for which the delays stay; 0 is for ever."""
@@ -108,6 +111,12 @@ class DelayProfile:
     def _delay_sets(self, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
         return itertools.repeat(self.delays)
 
+    def _state(self) -> State:
+        return {"delays": self.delays, "powers": self.powers}
+
+    def _restore(self, state: State) -> None:
+        DelayProfile.__init__(self, state["delays"], state["powers"])
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, DelayProfile) and self._key() == other._key()
 
@@ -121,7 +130,7 @@ class DelayProfile:
         return f"DelayProfile({len(self.delays)} paths up to {self.max_delay:.4g} samples)"
 
 
-class SparseProfile:
+class SparseProfile(Stored):
     """What `DelayProfile.sparse` returns: a rule for drawing delays."""
 
     def __init__(self, paths: int, taps: int, hold: int, drift: bool) -> None:
@@ -151,10 +160,21 @@ class SparseProfile:
                     delays[path] += step
                 yield delays
 
+    def _state(self) -> State:
+        return {"paths": len(self.powers), "taps": self.taps, "hold": self.hold, "drift": self.drift}
+
+    def _restore(self, state: State) -> None:
+        SparseProfile.__init__(self, state["paths"], state["taps"], state["hold"], state["drift"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """This class is private, so a pickle makes its instance by the public way."""
+        return DelayProfile.sparse, (1, 1), self.__getstate__()
+
     def __repr__(self) -> str:
         return f"DelayProfile.sparse({len(self.powers)}, {self.taps}, hold={self.hold}, drift={self.drift})"
 
 
+DelayProfile.sparse.__module__ = PUBLIC_MODULE
 Profile = DelayProfile | SparseProfile
 
 

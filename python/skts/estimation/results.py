@@ -1,12 +1,13 @@
 """What the estimators return."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..files.pickles import PUBLIC_MODULE, State, Stored
 from . import checks
 
 
@@ -27,8 +28,10 @@ class Iteration:
 
 
 @dataclass(frozen=True)
-class Recovery:
+class Recovery(Stored):
     """A sparse signal over T snapshots and M taps."""
+
+    __module__ = PUBLIC_MODULE
 
     signal: NDArray[np.complex128]
     """The estimate, (T, M)."""
@@ -42,6 +45,15 @@ class Recovery:
     """Single carrier with a pulse shape: the delay of each path in symbols, (K,)."""
     history: Sequence[Iteration] = ()
     """Method "em": one record per iteration."""
+
+    def _state(self) -> State:
+        own = {field.name: getattr(self, field.name) for field in fields(Recovery)}
+        return own | {"history": [vars(record) for record in self.history]}
+
+    def _restore(self, state: State) -> None:
+        own = {field.name: state[field.name] for field in fields(Recovery)}
+        own["history"] = tuple(Iteration(**record) for record in own["history"])
+        Recovery.__init__(self, **own)
 
 
 class OfdmPosterior(Protocol):
@@ -67,9 +79,10 @@ class OfdmPosterior(Protocol):
         """(T, C), float32 if `single`, else float64."""
 
 
-class OfdmEstimate:
+class OfdmEstimate(Stored):
     """An OFDM channel, known at every carrier and time to within `error_var`."""
 
+    __module__ = PUBLIC_MODULE
     __slots__ = ("_posterior",)
 
     def __init__(self, posterior: OfdmPosterior) -> None:
@@ -156,6 +169,16 @@ class OfdmEstimate:
     def noise_var(self) -> float:
         """The noise variance of one received value."""
         return self._posterior.noise_var
+
+    def _state(self) -> State:
+        from . import posteriors  # Which imports the methods, and they this module.
+
+        return {"posterior": posteriors.state_of(self._posterior)}
+
+    def _restore(self, state: State) -> None:
+        from . import posteriors
+
+        self._posterior = posteriors.restored(state["posterior"])
 
     def __repr__(self) -> str:
         return (

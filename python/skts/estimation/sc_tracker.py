@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bindings import core
+from ..files.pickles import PUBLIC_MODULE, State, Stored
 from . import checks, paper
 from .locking import Locked, exclusive
 from .recover import noise
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class ScTracker(Locked):
+class ScTracker(Locked, Stored):
     """Follows the impulse response of `estimate_sc` symbol by symbol, from the past alone.
 
     Method "auto" runs a Kalman filter on the paths that a correlator finds, at most 64, and needs no
@@ -24,6 +25,8 @@ class ScTracker(Locked):
     of `recover` bar the general dynamics, and `forgetting`, the weight of the newest symbol in the search.
     Calls from several threads take turns.
     """
+
+    __module__ = PUBLIC_MODULE
 
     def __init__(
         self,
@@ -68,3 +71,16 @@ class ScTracker(Locked):
         signal = engine.update(y, sent)
         order = np.argsort(paths := np.array(engine.paths, np.int64))
         return Recovery(signal, paths[order], engine.noise_var, engine.powers[order])
+
+    @exclusive
+    def _state(self) -> State:
+        method = {"method": "auto"} if self._settings is None else {"method": "em", **self._settings.options}
+        arguments = {"taps": self._taps, "noise_var": self._noise_var, **method}
+        return {"arguments": arguments, "engine": self._engine.state()}
+
+    def _restore(self, state: State) -> None:
+        ScTracker.__init__(self, **state["arguments"])
+        if self._settings is None:
+            self._engine = core().PathTracker.from_state(state["engine"])
+        else:
+            self._engine.resume(state["engine"])

@@ -6,22 +6,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bindings import core
+from ..files.pickles import PUBLIC_MODULE, State, Stored
 from . import checks, ofdm_settings, paper, symbols
 from .ambiguity import warn_if_ambiguous
 from .locking import Locked, exclusive
-from .piecewise import Piecewise
+from .posteriors import Piecewise
 from .results import OfdmEstimate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class OfdmTracker(Locked):
+class OfdmTracker(Locked, Stored):
     """A causal estimator: each result rests on that symbol and earlier ones.
 
     The arguments are those of `estimate_ofdm`. Method "em" is the published real-time variant.
     Calls from several threads take turns.
     """
+
+    __module__ = PUBLIC_MODULE
 
     def __init__(
         self,
@@ -86,6 +89,23 @@ class OfdmTracker(Locked):
         return self._result(
             Piecewise(batch.times, pieces, boundaries, len(pieces) - 1), float(batch.times[-1])
         )
+
+    @exclusive
+    def _state(self) -> State:
+        return {
+            "arguments": {**self._settings._asdict(), "method": self._method, **self._options},
+            "engine": self._engine.state(),
+            "time": self._time,
+            "may_warn": self._may_warn,
+        }
+
+    def _restore(self, state: State) -> None:
+        OfdmTracker.__init__(self, **state["arguments"])
+        self._time, self._may_warn = state["time"], state["may_warn"]
+        if self._method == "em":
+            self._engine.resume(state["engine"])
+        else:
+            self._engine = core().Tracker.from_state(state["engine"])
 
     def _result(self, posterior: Any, time: float) -> OfdmEstimate:
         self._time = time

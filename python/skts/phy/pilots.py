@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
+from ..files.pickles import PUBLIC_MODULE, State, Stored
 from ..files.pilots import read_pilots, write_pilots
 
 MAX_PERIOD = 100_000
@@ -18,13 +19,15 @@ MAX_PILOTS = 10_000_000
 _QPSK = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / math.sqrt(2)
 
 
-class PilotPattern:
+class PilotPattern(Stored):
     """One list of carriers and one of values per OFDM symbol, repeated for ever.
 
     Carriers are signed, DC is 0, and carrier k sits at bin k + fft_len // 2 of a shifted FFT vector.
     An empty list is a symbol without pilots. `occupied` says which carriers hold pilots or data: a list,
     or a count of carriers on both sides of an unused DC. By default all of them do.
     """
+
+    __module__ = PUBLIC_MODULE
 
     def __init__(
         self,
@@ -135,6 +138,21 @@ class PilotPattern:
     def data_carriers(self, symbol: int) -> NDArray[np.int64]:
         """The occupied carriers that hold no pilot in OFDM symbol number `symbol`, ascending."""
         return np.setdiff1d(self.occupied, self.carriers[symbol % self.period], assume_unique=True)
+
+    def _state(self) -> State:
+        return {
+            "fft_len": self.fft_len,
+            "occupied": self.occupied,
+            "counts": np.array([len(row) for row in self.carriers]),
+            "carriers": np.concatenate(self.carriers),
+            "values": np.concatenate(self.values),
+        }
+
+    def _restore(self, state: State) -> None:
+        carriers, values = (
+            np.split(state[key], np.cumsum(state["counts"])[:-1]) for key in ("carriers", "values")
+        )
+        PilotPattern.__init__(self, state["fft_len"], carriers, values, occupied=state["occupied"])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PilotPattern) and self._key() == other._key()

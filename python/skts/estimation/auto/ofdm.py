@@ -6,7 +6,7 @@ import numpy as np
 
 from ...bindings import core
 from ..ofdm_settings import OfdmSettings
-from ..piecewise import Piecewise
+from ..posteriors import Piecewise
 from ..symbols import Symbols
 from . import windows
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...bindings import core
+from ...files.pickles import State
 from .. import checks
 from .settings import Coupling
 
@@ -65,6 +66,20 @@ class Model:
     """(M,)."""
     noise_var: float
     coupling: Coupling | None = None
+
+    def state(self) -> State:
+        """Without the general dynamics, which only a model that is never stored has."""
+        support = np.array(self.support, np.int64)
+        return {
+            "support": support,
+            "correlation": self.correlation.copy(),
+            "variances": self.variances,
+            "noise_var": self.noise_var,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Model":
+        return cls(state["support"].tolist(), state["correlation"], state["variances"], state["noise_var"])
 
     def arguments(self, batch: Batch) -> tuple[Any, Any, list[int], float]:
         """The measurements, dynamics, support and noise variance, as the core takes them."""

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
 from ...bindings import core
+from ...files.pickles import State
 from .. import checks
 from ..ofdm_settings import OfdmSettings
 from ..serial import product
@@ -29,16 +30,22 @@ def _copied(*fields: Any) -> Symbols:
     return Symbols(*(np.array(field, kind, ndmin=1) for field, kind in zip(fields, kinds, strict=True)))
 
 
-class _Grid:
-    """The taps: every whole delay from below the range to above it."""
+class _Grid(NamedTuple):
+    """The taps: whole delays from `first_delay` on."""
 
-    def __init__(self, fft_len: int, delay_range: tuple[float, float]) -> None:
-        self.fft_len, self.first = fft_len, math.floor(delay_range[0])
-        self.taps = min(fft_len, math.ceil(delay_range[1]) - self.first + 1)
+    fft_len: int
+    first_delay: int
+    taps: int
+
+    @classmethod
+    def covering(cls, ofdm: OfdmSettings) -> "_Grid":
+        """From below the delay range to above it."""
+        first, last = math.floor(ofdm.delay_range[0]), math.ceil(ofdm.delay_range[1])
+        return cls(ofdm.fft_len, first, min(ofdm.fft_len, last - first + 1))
 
     def batch(self, symbols: Symbols) -> Batch:
         *flat, counts, times = symbols
-        measurements = core().Ofdm(*flat, counts, self.fft_len, self.first, self.taps)
+        measurements = core().Ofdm(*flat, counts, self.fft_len, self.first_delay, self.taps)
         rows = np.split(symbols.carriers, np.cumsum(counts)[:-1]) if np.ptp(counts) == 0 else []
         fixed = len(rows) > 1 and all(np.array_equal(row, rows[0]) for row in rows)
         return Batch(measurements, symbols.received, np.diff(times), fixed)
@@ -54,18 +61,26 @@ class _Posterior:
 
     frequency_offset = 0.0
 
-    def __init__(self, grid: _Grid, model: Model, times: NDArray[np.float64], step: float) -> None:
-        self._grid, self._model, self._step = grid, model, step
+    def __init__(
+        self, grid: _Grid, model: Model, doppler: float | None, times: NDArray[np.float64], step: float
+    ) -> None:
+        self._grid, self._model, self._given_doppler, self._step = grid, model, doppler, step
         self.times, self.noise_var = times, model.noise_var
-        self.delays = grid.first + np.array(model.support, float)
+        self.delays = grid.first_delay + np.array(model.support, float)
         self.powers = model.variances[model.support]
-        self.given_doppler: float | None = None
+
+    def state(self) -> State:
+        return {"grid": self._grid._asdict(), "model": self._model.state(), "doppler": self._given_doppler}
+
+    @staticmethod
+    def _common(state: State) -> tuple[_Grid, Model, float | None]:
+        return _Grid(**state["grid"]), Model.from_state(state["model"]), state["doppler"]
 
     @property
     def doppler(self) -> float:
         """That of the Jakes process with the model's correlation from one pilot symbol to the next."""
-        if self.given_doppler is not None:
-            return self.given_doppler
+        if self._given_doppler is not None:
+            return self._given_doppler
         angles = np.linspace(_FIRST_ZERO, 0, 1000)
         change = 1 - self._model.correlation.mean() ** self._step
         return float(np.interp(-math.sqrt(change), -np.sqrt(1 - j0(angles)), angles)) / (
@@ -105,12 +120,19 @@ class _Posterior:
         raise NotImplementedError
 
 
-class _Smoothed(_Posterior):
+class Smoothed(_Posterior):
     """Any time is a symbol without pilots, so the final smoothing runs when the times are known."""
 
-    def __init__(self, grid: _Grid, model: Model, symbols: Symbols) -> None:
-        super().__init__(grid, model, symbols.times, _usual_step(symbols))
+    def __init__(self, grid: _Grid, model: Model, doppler: float | None, symbols: Symbols) -> None:
+        super().__init__(grid, model, doppler, symbols.times, _usual_step(symbols))
         self._symbols = symbols
+
+    def state(self) -> State:
+        return {"kind": "smoothed", **super().state(), "symbols": self._symbols._asdict()}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Smoothed":
+        return cls(*cls._common(state), Symbols(**state["symbols"]))
 
     def _smooth(self, times: NDArray[np.float64], want: str) -> tuple[Any, NDArray[np.int64]]:
         """The posterior, and the place in it of each of `times`."""
@@ -130,15 +152,30 @@ class _Smoothed(_Posterior):
         return [covariances[place] for place in places]
 
 
-class _Filtered(_Posterior):
+class Filtered(_Posterior):
     """The filter's state at one time. A stationary AR(1) process looks the same forwards and backwards."""
 
-    def __init__(self, grid: _Grid, tracker: RealTime, taps: NDArray[Any], time: float, step: float) -> None:
-        support = tracker.cascade.support
-        correlation, variances = tracker.model.correlation.copy(), tracker.cascade.variances.copy()
-        model = Model(support, correlation, variances, tracker.model.noise_var)
-        super().__init__(grid, model, np.array([time]), step)
-        self._mean, self._covariance = taps[support], tracker.cascade.covariance[np.ix_(support, support)]
+    def __init__(
+        self,
+        grid: _Grid,
+        model: Model,
+        doppler: float | None,
+        time: float,
+        step: float,
+        mean: NDArray[Any],
+        covariance: NDArray[Any],
+    ) -> None:
+        """`mean` (K,) and `covariance` (K, K) are those of the model's support."""
+        super().__init__(grid, model, doppler, np.array([time]), step)
+        self._mean, self._covariance = mean, covariance
+
+    def state(self) -> State:
+        own = {"time": self.times[0], "step": self._step, "mean": self._mean, "covariance": self._covariance}
+        return {"kind": "filtered", **super().state(), **own}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Filtered":
+        return cls(*cls._common(state), state["time"], state["step"], state["mean"], state["covariance"])
 
     def _decays(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         self._check_memory(len(times), "times")
@@ -155,22 +192,20 @@ class _Filtered(_Posterior):
 
 def estimate_ofdm(symbols: Symbols, ofdm: OfdmSettings, options: Mapping[str, Any]) -> _Posterior:
     """sKTS on checked symbols."""
-    grid, symbols, doppler = _Grid(ofdm.fft_len, ofdm.delay_range), _copied(*symbols), ofdm.doppler
+    grid, symbols, doppler = _Grid.covering(ofdm), _copied(*symbols), ofdm.doppler
     settings = _settings(grid, ofdm, options)
     if doppler is not None:
         settings.correlation = np.full(grid.taps, _correlation(doppler, _usual_step(symbols)))
     has_pilots = symbols.counts > 0
     batch = grid.batch(symbols._replace(counts=symbols.counts[has_pilots], times=symbols.times[has_pilots]))
-    posterior = _Smoothed(grid, smoothing.fit(batch, settings)[0], symbols)
-    posterior.given_doppler = doppler
-    return posterior
+    return Smoothed(grid, smoothing.fit(batch, settings)[0], doppler, symbols)
 
 
 class OfdmEngine:
     """RT-sKTS on checked symbols."""
 
     def __init__(self, ofdm: OfdmSettings, options: Mapping[str, Any]) -> None:
-        self._grid, self._doppler = _Grid(ofdm.fft_len, ofdm.delay_range), ofdm.doppler
+        self._grid, self._doppler = _Grid.covering(ofdm), ofdm.doppler
         self._settings = _settings(self._grid, ofdm, options)
         self.options = self._settings.options
         if self._doppler is not None:
@@ -193,9 +228,25 @@ class OfdmEngine:
             self._settings.correlation[:] = _correlation(self._doppler, self._step)
         taps = self._tracker.update(symbol, batch, 0.0 if self._time is None else time - self._time)
         self._time = time
-        posterior = _Filtered(self._grid, self._tracker, taps, time, self._step)
-        posterior.given_doppler = self._doppler
-        return posterior
+        cascade, used = self._tracker.cascade, self._tracker.model
+        support = cascade.support
+        model = Model(support, used.correlation.copy(), cascade.variances.copy(), used.noise_var)
+        covariance = cascade.covariance[np.ix_(support, support)]
+        return Filtered(self._grid, model, self._doppler, time, self._step, taps[support], covariance)
+
+    def state(self) -> State:
+        """What has been learned."""
+        return {
+            **self._tracker.state(),
+            "time": self._time,
+            "pilot_time": self._pilot_time,
+            "step": self._step,
+        }
+
+    def resume(self, state: State) -> None:
+        """Goes on from the `state` of an engine with the same settings."""
+        self._tracker.resume(state)
+        self._time, self._pilot_time, self._step = state["time"], state["pilot_time"], state["step"]
 
 
 def _settings(grid: _Grid, ofdm: OfdmSettings, options: Mapping[str, Any]) -> Settings:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...bindings import core
+from ...files.pickles import State
 from .. import checks
 from . import learning, smoothing
 from .model import NOISE_FLOOR, Batch, Model, pool
@@ -50,6 +51,30 @@ class RealTime:
         """The statistics in use. The support and variances in use are the cascade's."""
         self._recent: deque[Snapshot] = deque(maxlen=self._window)
         self._snapshots, self._relearn_at, self._weak_observations, self._power = 0, 1, 0, 0.0
+
+    def state(self) -> State:
+        """What has been learned."""
+        return {
+            "cascade": self.cascade.state(),
+            "model": self.model.state(),
+            "recent": list(self._recent),
+            "snapshots": self._snapshots,
+            "relearn_at": self._relearn_at,
+            "weak_observations": self._weak_observations,
+            "power": self._power,
+        }
+
+    def resume(self, state: State) -> None:
+        """Goes on from the `state` of a tracker with the same settings."""
+        self.cascade, self.model = (
+            core().Cascade.from_state(state["cascade"]),
+            Model.from_state(state["model"]),
+        )
+        if self._settings.correlation is not None:  # The same array, which `OfdmEngine` keeps up to date.
+            self.model = replace(self.model, correlation=self._settings.correlation)
+        self._recent = deque(state["recent"], self._window)
+        self._snapshots, self._relearn_at = state["snapshots"], state["relearn_at"]
+        self._weak_observations, self._power = state["weak_observations"], state["power"]
 
     def _follow_level(self, power: float, observations: int) -> None:
         """The filters would take thousands of snapshots to forget a far louder signal, so start afresh."""

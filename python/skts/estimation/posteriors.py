@@ -1,10 +1,14 @@
-"""An OFDM channel put together from estimates that each cover a stretch of time."""
+"""What lies behind an `OfdmEstimate`: a posterior of either method, or several of them one after another."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..bindings import core
+from ..files.pickles import State
+from . import paper
 
 
 class Piecewise:
@@ -23,6 +27,22 @@ class Piecewise:
     ) -> None:
         self.times, self.warm_start = times, warm_start
         self._pieces, self._boundaries, self._reported = pieces, boundaries, reported
+
+    def state(self) -> State:
+        return {
+            "kind": "piecewise",
+            "times": self.times,
+            "pieces": [state_of(piece) for piece in self._pieces],
+            "boundaries": np.array(self._boundaries, float),
+            "reported": self._reported,
+            "warm_start": None if self.warm_start is None else self.warm_start.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Piecewise":
+        pieces, start = [restored(piece) for piece in state["pieces"]], state["warm_start"]
+        warm_start = None if start is None else core().WarmStart.from_state(start)
+        return cls(state["times"], pieces, state["boundaries"].tolist(), state["reported"], warm_start)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -47,3 +67,20 @@ class Piecewise:
                 result = np.empty((len(times), len(carriers)), part.dtype)
             result[owners == owner] = part
         return result
+
+
+_KINDS: dict[str, Any] = {"piecewise": Piecewise, "smoothed": paper.Smoothed, "filtered": paper.Filtered}
+
+
+def state_of(posterior: Any) -> State:
+    """A posterior as plain data, which say what kind it is."""
+    if isinstance(posterior, Piecewise | paper.Smoothed | paper.Filtered):
+        return posterior.state()
+    return {"kind": "channel", "channel": posterior.state()}
+
+
+def restored(state: State) -> Any:
+    """The posterior of which `state_of` gave this state."""
+    if state["kind"] == "channel":
+        return core().Channel.from_state(state["channel"])
+    return _KINDS[state["kind"]].from_state(state)
