@@ -3,6 +3,7 @@
 Names load on first use, so the NumPy interface works without GNU Radio.
 """
 
+import threading
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,8 @@ _HOMES = {
 }
 # Each public module of blocks/ holds the block of the same name.
 _BLOCKS = sorted(path.stem for path in Path(__file__).with_name("blocks").glob("[a-z]*.py"))
+# NumPy 2 fails to import if two threads enter its modules at once.
+_LOADING = threading.RLock()
 
 
 def _load(name: str) -> Any:
@@ -31,7 +34,8 @@ def _load(name: str) -> Any:
     elif name in _BLOCKS:
         home = f"blocks.{name}"
         try:
-            import_module("gnuradio.gr")
+            with _LOADING:
+                import_module("gnuradio.gr")
         except ImportError as error:
             raise ImportError(
                 f"skts.{name} is a GNU Radio block, and this Python cannot import GNU Radio 3.10 ({error}). "
@@ -39,7 +43,8 @@ def _load(name: str) -> Any:
             ) from error
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f".{home}", __name__), name)
+    with _LOADING:
+        value = globals()[name] = getattr(import_module(f".{home}", __name__), name)
     return value
 
 
