@@ -89,20 +89,16 @@ Posterior from_nothing(const Problem& problem, const Poll& poll) {
     MaybeModel model = start(a);
     a.latest = nullptr;
     if (!model) continue;
-    const double surcharge = model->paths() ? 1.5 : 0;
     Search search(problem, std::move(*model));
     const auto behind = [&, &progress = search.progress()] {
       const Index round = count(progress);
-      return start == still_paths && a.best && round >= kFirstComparison && round <= 5 &&
+      return a.best && round >= kFirstComparison &&
              progress.back() < pace[std::min(round, count(pace)) - 1] - kClearLead;
     };
     while (search.step() && !behind()) poll();
     if (behind()) continue;
     a.latest = std::make_shared<Posterior>(search.posterior());
-    if (a.best && objective(problem, *a.latest) <=
-                      objective(problem, *a.best) +
-                          surcharge * std::max<Index>(0, a.latest->model.paths() - a.best->model.paths()))
-      continue;
+    if (a.best && objective(problem, *a.latest) <= objective(problem, *a.best)) continue;
     a.best = a.latest;
     pace = search.progress();
   }

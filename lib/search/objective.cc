@@ -1,14 +1,47 @@
 #include <gnuradio/skts/search/objective.h>
 
 namespace skts {
+namespace {
+
+// The price of a set of delays: for each, the logarithm of the places where it could be given those before
+// it.
+double price_of_set(const Operator& op, Vec delays, bool beside_scatter) {
+  const double bins = op.delay_bins(), fewest = beside_scatter ? std::min(bins, kPlacesInScatter) : 1;
+  Vec places(delays.size());
+  if (op.continuous()) std::sort(delays.data(), delays.data() + delays.size());
+  for (Index k = 0; k < delays.size(); ++k) {
+    if (op.continuous()) {
+      places(k) = k == 0 ? bins : kClusterPlaces * (1 + (delays(k) - delays(k - 1)) / op.resolution);
+    } else {
+      places(k) = bins / (1 + k * std::min(kMoreTaps + kMoreTapsGrowth * k, kMostMoreTaps));
+    }
+    places(k) = std::clamp(places(k), fewest, bins);
+  }
+  return log_product(places) + kPathPrice * delays.size();
+}
+
+// Paths that an earlier burst had are cheap, and the others are priced given those.
+double price_of_paths(const Problem& problem, const Vec& delays, bool beside_scatter) {
+  const double all = price_of_set(*problem.op, delays, beside_scatter);
+  if (problem.known.earlier_delays.size() == 0) return all;
+  const double reach = kEarlierPathReach * problem.op->resolution;
+  const Indices seen = select(
+      delays.size(), [&](Index k) { return distance(problem.known.earlier_delays, delays(k)) <= reach; });
+  return all - price_of_set(*problem.op, gather(delays, seen), beside_scatter) +
+         kEarlierPathPrice * count(seen);
+}
+
+}  // namespace
 
 double objective(const Problem& problem, const Posterior& posterior) {
   return posterior.evidence + log_prior(problem, posterior.model);
 }
 
-double log_prior(const Problem&, const Model& model) {
-  return -4.0 * model.paths() - kTimingPrice * model.timing.parameters() -
-         kShapePrice * model.scatter.weights.size() - price(model.dynamics) - price(model.phase_error);
+double log_prior(const Problem& problem, const Model& model) {
+  const double signal = model.atoms() ? kSignalPrice + std::log(problem.op->symbols()) : 0;
+  return -(signal + price_of_paths(problem, model.delays, !model.scatter.empty()) +
+           kShapePrice * model.scatter.weights.size() + price(model.dynamics) + price(model.phase_error) +
+           kTimingPrice * (model.timing.sfo != 0) + jump_price(problem) * count(model.timing.jumps));
 }
 
 double price(const Dynamics& dynamics) {
@@ -18,25 +51,26 @@ double price(const Dynamics& dynamics) {
 
 double price(const CommonPhaseError& error) { return error.phases.size() ? kPhaseErrorPrice : 0; }
 
-double path_price(const Problem& problem, const Model& model, double position, Index self) {
-  const Operator& op = *problem.op;
-  if (seen_earlier(problem, position)) return kEarlierPathPrice;
-  double places = op.delay_bins();
-  const double found = model.paths();
-  if (!op.continuous()) {
-    const double more = found * std::min(kMoreTaps + kMoreTapsGrowth * found, kMostMoreTaps);
-    return std::max(std::log(places / (1 + more)), 0.0) + kTapPrice;
+double jump_price(const Problem& problem) { return kTimingPrice + std::log(problem.op->symbols()); }
+
+Vec prices_to_add(const Problem& problem, const Model& model, const Vec& positions) {
+  const double without = price_of_paths(problem, model.delays, !model.scatter.empty());
+  Vec prices(positions.size()), delays = join(model.delays, Vec(1));
+  for (Index j = 0; j < prices.size(); ++j) {
+    delays(model.paths()) = positions(j);
+    prices(j) = price_of_paths(problem, delays, !model.scatter.empty()) - without;
   }
-  for (Index k = 0; k < model.paths(); ++k) {
-    if (k != self)
-      places = std::min(places, kClusterPlaces * (1 + std::abs(model.delays(k) - position) / op.resolution));
-  }
-  if (!model.scatter.empty()) places = std::max(places, std::min(op.delay_bins(), kPlacesInScatter));
-  return std::log(places) + kPathPrice;
+  return prices;
 }
 
-bool seen_earlier(const Problem& problem, double position) {
-  return distance(problem.known.earlier_delays, position) <= kEarlierPathReach * problem.op->resolution;
+Vec prices_to_keep(const Problem& problem, const Model& model) {
+  const double with = price_of_paths(problem, model.delays, !model.scatter.empty());
+  Vec prices(model.paths());
+  for (Index k = 0; k < prices.size(); ++k) {
+    const Vec others = join(model.delays.head(k), model.delays.tail(model.paths() - 1 - k));
+    prices(k) = with - price_of_paths(problem, others, !model.scatter.empty());
+  }
+  return prices;
 }
 
 }  // namespace skts

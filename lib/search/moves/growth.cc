@@ -87,12 +87,12 @@ std::optional<std::pair<Model, double>> grow(const Problem& problem, const Poste
   const Vec energies = op.energies(atoms);
   const Mat match2 = match.cwiseAbs2();
   Mat overlap = product(p.variances, Mat(cross.cwiseAbs2()));
-  Vec prices(positions.size()), profits(positions.size());
+  Vec prices = prices_to_add(problem, p.model, positions), profits(positions.size());
   for (Index j = 0; j < positions.size(); ++j) {
     for (Index i = 0; i < overlap.rows(); ++i)
       overlap(i, j) = std::max(p.values(i) * (p.precision * energies(j) - p.values(i) * overlap(i, j)), 0.0);
     // Without prices, each is paid more than any power can cost.
-    prices(j) = effort.priced ? path_price(problem, p.model, positions(j)) + kHysteresis : std::log(kTiny);
+    prices(j) = effort.priced ? prices(j) + kHysteresis : std::log(kTiny);
     profits(j) = best_power(overlap.col(j), match2.col(j)).gain - prices(j);
   }
   if (!(profits.maxCoeff() > 0)) return std::nullopt;

@@ -150,9 +150,7 @@ struct Pruning {
 // Leaves out the paths and the parts of the scatter that do not pay their price, if there are any.
 std::optional<Pruning> prune(const Problem& problem, const Posterior& posterior) {
   const Model& model = posterior.model;
-  Vec shortfall = path_gains(posterior);
-  for (Index k = 0; k < model.paths(); ++k)
-    shortfall(k) = path_price(problem, model, model.delays(k), k) - shortfall(k);
+  const Vec shortfall = prices_to_keep(problem, model) - path_gains(posterior);
   const CMat& gram = posterior.geometry->grams.aa;
   Indices kept, dropped;
   for (const Index k : descending(shortfall)) {

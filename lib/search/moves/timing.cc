@@ -46,7 +46,8 @@ struct Quadratic {
 };
 
 // Adds the SFO or the jump that gains most beyond its price, with a size of almost zero.
-void add_parameter(const Quadratic& quadratic, const Vec& times, Timing& timing) {
+void add_parameter(const Problem& problem, const Quadratic& quadratic, Timing& timing) {
+  const Vec& times = problem.times();
   // What the parameters in use leave of the quadratic.
   const Mat columns = design(timing, times), pulled = product(quadratic.curvature, columns);
   const Mat projection = product(pulled, quadratic.covariance(columns));
@@ -58,14 +59,15 @@ void add_parameter(const Quadratic& quadratic, const Vec& times, Timing& timing)
   };
 
   const Mat ramp = times;
-  double best =
-      timing.sfo != 0 ? 0 : gain(inner(ramp, gradient)(0), inner(ramp, product(curvature, ramp))(0)) - 6;
+  double best = timing.sfo != 0 ? 0
+                                : gain(inner(ramp, gradient)(0), inner(ramp, product(curvature, ramp))(0)) -
+                                      kTimingPrice - kHysteresis;
   Index where = 0;
   double slope = 0, bend = 0;
   for (Index t = times.size() - 1; t > 0 && timing.parameters() < kMaxJumps; --t) {
     slope += gradient(t);
     bend += 2 * curvature.col(t).tail(times.size() - t).sum() - curvature(t, t);
-    const double profit = gain(slope, bend) - 10;
+    const double profit = gain(slope, bend) - jump_price(problem) - kHysteresis;
     if (profit > std::max(best, 0.0)) std::tie(best, where) = std::pair(profit, t);
   }
   if (where > 0) {
@@ -87,7 +89,7 @@ MaybeProposal review_timing(SearchState& s) {
   const Quadratic quadratic(s.op, *s.current);
   Model model = s.current->next_model();
   Timing& timing = model.timing;
-  if (s.last_growth < kLargeGrowth) add_parameter(quadratic, times, timing);
+  if (s.last_growth < kLargeGrowth) add_parameter(s.problem, quadratic, timing);
   if (timing.parameters() == 0) return std::nullopt;
 
   const Mat columns = design(timing, times), covariance = quadratic.covariance(columns),
@@ -102,7 +104,8 @@ MaybeProposal review_timing(SearchState& s) {
   Index dropped = 0;
   double shortfall = 0;
   for (Index j = 1; j < count(sizes); ++j) {
-    const double own = kTimingPrice - 0.5 * std::pow(*sizes[j] + change(j), 2) / covariance(j, j);
+    const double price = sizes[j] == &timing.sfo ? kTimingPrice : jump_price(s.problem);
+    const double own = price - 0.5 * std::pow(*sizes[j] + change(j), 2) / covariance(j, j);
     if (own > shortfall) std::tie(shortfall, dropped) = std::pair(own, j);
   }
   if (dropped) {

@@ -13,10 +13,10 @@ double log_prior(const Problem& problem, const Model& model);
 
 double price(const Dynamics& dynamics);
 double price(const CommonPhaseError& error);
-// What the prior falls by with a path at `position`, other than `self`.
-double path_price(const Problem& problem, const Model& model, double position, Index self = -1);
-
-// Whether an earlier burst had a path at `position`.
-bool seen_earlier(const Problem& problem, double position);
+double jump_price(const Problem& problem);
+// What the log prior falls by with each of `positions` added as a path, and what it rises by without each
+// path.
+Vec prices_to_add(const Problem& problem, const Model& model, const Vec& positions);
+Vec prices_to_keep(const Problem& problem, const Model& model);
 
 }  // namespace skts

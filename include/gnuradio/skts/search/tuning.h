@@ -14,8 +14,6 @@ namespace skts {
 
 // The price of a path beyond the logarithm of the places where it could be. It stands for its unknown power.
 constexpr double kPathPrice = 1.2;
-// The same for a whole tap, which has no delay to fit.
-constexpr double kTapPrice = 1;
 // A path d bins from its neighbour could be in kClusterPlaces (1 + d) places, since paths cluster.
 constexpr double kClusterPlaces = 1.5;
 // Scatter stands for the paths that are too close to tell apart, so beside it there are at least this many.
