@@ -1,0 +1,132 @@
+"""Halves and doubles each constant of the core's tuning.h files, and writes beside it what that does.
+
+Usage: .venv/bin/python scripts/sensitivity.py [CONSTANT ...]
+
+It builds a copy of the core whose constants can be scaled from the environment, and runs the workloads of
+tests/support/workloads.py on it. All constants take about half an hour of processor time.
+"""
+
+import os
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+WORK = ROOT / "build" / "sensitivity"
+CONSTANT = re.compile(r"^constexpr (\w+) (k\w+) = ([^;]+);.*$", re.MULTILINE)
+SCALED = """#include <cstdlib>
+inline double scaled(const char* name, double value) {
+  return std::getenv(name) ? value * std::atof(std::getenv(name)) : value;
+}
+"""
+LEAST_DB, LEAST_TIME_RATIO = 0.1, 1.5
+
+Workloads = dict[str, list[Callable[[], tuple[float, float]]]]
+Results = dict[str, np.ndarray]
+"""Of each workload: its error and its claimed error in dB, and its processor time."""
+
+
+def headers(root: Path) -> list[Path]:
+    return sorted(root.glob("include/gnuradio/skts/*/tuning.h"))
+
+
+def build() -> Path:
+    """The folder that holds the package, with a core whose constants can be scaled."""
+    source = WORK / "source"
+    for folder in ("cmake", "examples", "grc", "include", "lib", "python"):
+        shutil.rmtree(source / folder, ignore_errors=True)
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("*.so"))
+    shutil.copy(ROOT / "CMakeLists.txt", source)
+    (source / "scaled.h").write_text(SCALED)
+    for header in headers(source):
+        header.write_text(CONSTANT.sub(r'inline const \1 \2 = scaled("\2", \3);', header.read_text()))
+    ask = "from gnuradio.skts import bindings; print(bindings.instruction_set(), end='')"
+    settings = {
+        "Python_EXECUTABLE": sys.executable,
+        "SKTS_VARIANTS": subprocess.check_output([sys.executable, "-c", ask], text=True),
+        "SKTS_PYTHON_DIR": "python",
+        "CMAKE_CXX_FLAGS": f"-include {source / 'scaled.h'}",
+    }
+    options = [f"-D{name}={value}" for name, value in settings.items()]
+    for step in (
+        ["-S", source, "-B", source / "build", "-G", "Ninja", *options],
+        ["--build", source / "build"],
+        ["--install", source / "build", "--prefix", WORK],
+    ):
+        subprocess.run(["cmake", *step], check=True, capture_output=step[0] != "--build")
+    return WORK / "python"
+
+
+def run(workloads: Workloads, environment: dict[str, str]) -> Results:
+    """In a child process, since the constants are read when the core is loaded."""
+    reader, writer = os.pipe()
+    if os.fork() == 0:
+        try:
+            os.environ.update(environment)
+            results = {}
+            for name, runs in workloads.items():
+                began = time.process_time()
+                errors = 10 * np.log10(np.sum([each() for each in runs], axis=0))
+                results[name] = np.append(errors, time.process_time() - began)
+            with open(writer, "wb") as pipe:
+                pickle.dump(results, pipe)
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with open(reader, "rb") as pipe:
+        data = pipe.read()
+    os.wait()
+    if not data:
+        raise RuntimeError(f"the workloads failed with {environment}")
+    return pickle.loads(data)
+
+
+def effect(workloads: Workloads, usual: Results, environment: dict[str, str]) -> str:
+    changed = run(workloads, environment)
+    change = {name: changed[name] - usual[name] for name in workloads}
+    for column, words in enumerate(("dB", "dB claimed")):
+        name = max(change, key=lambda name: abs(change[name][column]))  # noqa: B023
+        if not abs(change[name][column]) < LEAST_DB:
+            return f"{change[name][column]:+.1f} {words}, {name}"
+    # Times wander, so the workload whose time changed most takes turns with itself.
+    name = max(change, key=lambda name: abs(np.log(changed[name][2] / usual[name][2])))
+    one = {name: 2 * workloads[name]}
+    ratio = np.median([run(one, environment)[name][2] / run(one, {})[name][2] for _ in range(3)])
+    return f"{ratio:.1f} times as long, {name}" if max(ratio, 1 / ratio) >= LEAST_TIME_RATIO else "-"
+
+
+def main(chosen: list[str]) -> None:
+    sys.path[:0] = [str(build()), str(ROOT / "tests")]
+    warnings.simplefilter("ignore")
+    from support.workloads import workloads
+
+    every = workloads()
+    usual = run(every, {})
+    for header in headers(ROOT):
+        prefix = "tracking" if header.parent.name == "tracking" else ""
+        reached = {name: runs for name, runs in every.items() if name.startswith(prefix)}
+        for kind, name, value in CONSTANT.findall(header.read_text()):
+            if chosen and name not in chosen:
+                continue
+            half, double = (effect(reached, usual, {name: factor}) for factor in ("0.5", "2"))
+            line = f"constexpr {kind} {name} = {value};  // /2: {half}; x2: {double}"
+            print(line, flush=True)
+            old = rf"^constexpr {kind} {name} = .*$"
+            header.write_text(re.sub(old, line, header.read_text(), flags=re.MULTILINE))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
