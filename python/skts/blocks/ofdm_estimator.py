@@ -150,6 +150,7 @@ class ofdm_estimator(Block[_Worker]):
         fft_len = check_pattern(pattern).fft_len
         low, high = checks.delay_range(delay_range, fft_len)
         kind = stream.MODES[checks.choice("mode", mode, stream.MODES)]
+        checks.keywords(options, kind.OPTIONS, ofdm_estimator)
         layout = fft_len, pattern.carriers, pattern.values
 
         def new_stream(delays: tuple[float, float]) -> stream.OfdmStream:

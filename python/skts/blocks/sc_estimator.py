@@ -6,6 +6,8 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike, NDArray
 
+from ..estimation import checks
+from ..estimation.recover import OPTIONS
 from ..estimation.streaming.sc_bursts import BurstEstimator
 from ._block import Block
 from ._bursts import BurstWindows, channel_tag, warn_if_blank
@@ -80,6 +82,7 @@ class sc_estimator(Block[_Worker]):
         method: str = "auto",
         **options: Any,
     ) -> None:
+        checks.keywords(options, OPTIONS, sc_estimator)
         estimator = BurstEstimator(training, taps, precursor, silence, bursts, method, **options)
         worker = _Worker(estimator, check_length_key("tag", tag), np.size(training), bool(samples))
         super().__init__(worker, latency=estimator.length, packed={0: estimator.taps})

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
-from ..estimation.recover import MAX_ENTRIES, recover, samples
+from ..estimation.recover import MAX_ENTRIES, OPTIONS, recover, samples
 from ..estimation.streaming.buffer import SampleBuffer
 from ._block import Block
 from ._worker import Tag, Worker, vector
@@ -71,6 +71,7 @@ class sparse_recovery(Block[_Worker]):
     def __init__(
         self, matrices: ArrayLike, block_len: int = 30, method: str = "auto", **options: Any
     ) -> None:
+        checks.keywords(options, OPTIONS, sparse_recovery)
         cycle = samples("matrices", matrices, (2, 3))
         cycle = cycle.reshape(-1, *cycle.shape[-2:]).copy()
         longest = min(checks.MAX_BLOCK_LEN, max(1, MAX_ENTRIES // cycle[0].size))

@@ -37,16 +37,14 @@ def suggestion(word: Any, names: Iterable[str]) -> str:
     return f"; did you mean {folded[close[0]]!r}?" if close else ""
 
 
-def keywords(given: Collection[str], allowed: Collection[str], *takers: Callable[..., Any]) -> None:
-    """Refuses keywords that are neither `allowed` nor parameters of the `takers`, functions or classes."""
-    if not (others := [name for name in given if name not in allowed]):
-        return
-    parameters = (parameter for taker in takers for parameter in inspect.signature(taker).parameters.values())
-    names = [*(named.name for named in parameters if named.kind is not named.VAR_KEYWORD), *allowed]
-    for name in others:
-        if name not in names:
-            hint = suggestion(name, names) or f"; it takes {', '.join(dict.fromkeys(names))}"
-            raise TypeError(f"{takers[0].__name__}() got an unexpected keyword argument {name!r}{hint}")
+def keywords(given: Collection[str], allowed: Collection[str], taker: Callable[..., Any]) -> None:
+    """Refuses keywords that a function or class was `given` beyond its parameters, unless `allowed`."""
+    for name in given:
+        if name not in allowed:
+            parameters = inspect.signature(taker).parameters.values()
+            names = [*(own.name for own in parameters if own.kind is not own.VAR_KEYWORD), *allowed]
+            hint = suggestion(name, names) or f"; it takes {', '.join(names)}"
+            raise TypeError(f"{taker.__name__}() got an unexpected keyword argument {name!r}{hint}")
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:

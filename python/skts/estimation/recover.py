@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 MAX_ENTRIES = 1 << 28
 LARGEST = 1e60
 """Beyond this magnitude or its reciprocal, products of variances leave double precision."""
+OPTIONS = ("sparsity", "schedule", "correlation", "noise_var", *paper.MatrixOptions.__annotations__)
+"""The keywords that a block passes on to `recover`, `method` aside."""
 
 
 def recover(

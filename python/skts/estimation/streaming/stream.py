@@ -4,14 +4,14 @@ The results depend on the symbols alone, not on how many arrive at a time.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .. import checks
+from .. import checks, paper
 from ..ofdm import estimate_ofdm
 from ..results import OfdmEstimate
 from ..symbols import Symbols
@@ -59,6 +59,8 @@ class OfdmStream:
 
     latency = 0
     """The most symbols that are held back."""
+    OPTIONS: tuple[str, ...] = ("noise_var", "doppler", *paper.OfdmOptions.__annotations__)
+    """What `options` may hold, `method` aside."""
 
     def __init__(
         self,
@@ -179,6 +181,8 @@ class SmoothStream(OfdmStream):
 class TrackStream(OfdmStream):
     """Causal: each symbol's channel is predicted from the pilots up to and including its own."""
 
+    OPTIONS = ("noise_var", "doppler", *paper.TrackerOptions.__annotations__)
+
     def _prepare(self) -> None:
         self._forget_paths()
 
@@ -210,7 +214,7 @@ class TrackStream(OfdmStream):
         return iter(())
 
 
-MODES: dict[str, Callable[..., OfdmStream]] = {"smooth": SmoothStream, "track": TrackStream}
+MODES: dict[str, type[OfdmStream]] = {"smooth": SmoothStream, "track": TrackStream}
 
 
 def snr_db(pilot_power: float, noise_var: float) -> float:
