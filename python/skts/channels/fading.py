@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from ..estimation import checks
 
@@ -70,8 +69,10 @@ class GaussMarkov:
     """Independent Rayleigh paths with autocorrelation correlation^|lag|: a first-order autoregression."""
 
     def __init__(self, paths: int, correlation: float, rng: np.random.Generator) -> None:
+        from scipy.signal import lfilter  # Slow to load, and no other fading needs it.
+
         self.correlation = checks.number("correlation", correlation, 0, 1)
-        self._rng = rng
+        self._rng, self._lfilter = rng, lfilter
         self._last = complex_normal(rng, (1, paths))
 
     def take(self, count: int) -> NDArray[np.complex128]:
@@ -80,6 +81,6 @@ class GaussMarkov:
         if not count:
             return drive
         alpha = self.correlation
-        gains, _ = lfilter([(1 - alpha**2) ** 0.5], [1, -alpha], drive, axis=0, zi=alpha * self._last)
+        gains, _ = self._lfilter([(1 - alpha**2) ** 0.5], [1, -alpha], drive, axis=0, zi=alpha * self._last)
         self._last = gains[-1:].copy()
         return gains
