@@ -62,6 +62,31 @@ def test_install_grc_mends_what_the_doctor_finds_and_keeps_the_users_files(home,
     assert (bundled.PACKAGE / "__init__.py").exists()
 
 
+def test_install_grc_names_the_examples_that_it_keeps_and_that_differ(home, capsys):
+    examples, shipped = home / "gr-skts-examples", bundled.folder("examples")
+    assert main(["install-grc"]) == 0
+    assert "differ" not in capsys.readouterr().out
+
+    for name in "ofdm_loopback.grc", "uhd_transmit.grc":
+        (examples / name).write_bytes((shipped / name).read_bytes() + b"# edited")
+    (examples / "soapy_transmit.grc").write_text("parameters: {section: init_before_blocks}")
+    (examples / "sc_bursts.grc").unlink()
+    (examples / "sc_bursts.grc").symlink_to("gone")
+    before = contents(examples)
+    (examples / "sc_loopback.grc").unlink()
+
+    assert main(["install-grc"]) == 0
+    assert contents(examples) == before
+    assert [
+        line.strip() for line in capsys.readouterr().out.splitlines() if ".grc" in line.split(":")[0]
+    ] == [
+        "ofdm_loopback.grc",
+        "sc_bursts.grc: cannot be read: No such file or directory",
+        "soapy_transmit.grc: lacks Transmit Frequency, so it may transmit with no frequency set",
+        "uhd_transmit.grc",
+    ]
+
+
 def contents(folder):
     """All below `folder`, without following links."""
     paths = [Path(top, name) for top, folders, files in os.walk(folder) for name in folders + files]

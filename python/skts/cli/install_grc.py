@@ -2,7 +2,7 @@
 
 For this user alone: copies the block files to GRC's folder, lets GRC's interpreter import this package,
 and copies the examples to a folder and into File > Open Recent. Run it again after an upgrade.
-If any step fails, nothing is changed.
+Examples that are there already are kept, and named if they differ. If any step fails, nothing is changed.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from ._installation import Failure, editor_preferences, gnuradio_python, grc_set
 from ._transaction import Transaction
 
 _LINK = "skts-grc"
+_GUARD = b"skts_transmit_frequency"
 _RECENT, _MOST_RECENT = "files_recent", 10
 
 
@@ -64,10 +65,7 @@ def _install(
     """Returns the lines to print."""
     for file in bundled.folder("grc").glob("*.yml"):
         changes.write(blocks / file.name, file.read_bytes())
-    source = bundled.folder("examples")
-    for file in sorted(source.rglob("*")):
-        if file.is_file() and not os.path.lexists(copy := examples / file.relative_to(source)):
-            changes.write(copy, file.read_bytes())
+    differences = _copy_examples(changes, examples)
     report = [f"Blocks:   {blocks}", f"Examples: {examples}"]
     seen = package_seen_by(python)
     if user_site and seen != bundled.PACKAGE:
@@ -79,7 +77,34 @@ def _install(
     preferences = editor_preferences(python)
     listed = preferences and _list_as_recent(changes, preferences, sorted(examples.glob("*.grc")))
     recent = ", the examples under File > Open Recent" if listed else ""
-    return [*report, f"Start gnuradio-companion: the blocks are under sKTS{recent}."]
+    return [*report, f"Start gnuradio-companion: the blocks are under sKTS{recent}.", *differences]
+
+
+def _copy_examples(changes: Transaction, examples: Path) -> list[str]:
+    """Copy those that are missing. Returns lines on those that are there and differ from ours."""
+    source, differing = bundled.folder("examples"), []
+    for file in sorted(filter(Path.is_file, source.rglob("*"))):
+        name, shipped = file.relative_to(source), file.read_bytes()
+        if not os.path.lexists(copy := examples / name):
+            changes.write(copy, shipped)
+            continue
+        try:
+            kept = copy.read_bytes()
+        except OSError as error:
+            differing.append(f"  {name}: cannot be read: {error.strerror}")
+            continue
+        if _GUARD in shipped and _GUARD not in kept:
+            differing.append(f"  {name}: lacks Transmit Frequency, so it may transmit with no frequency set")
+        elif kept != shipped:
+            differing.append(f"  {name}")
+    if not differing:
+        return []
+    return [
+        "",
+        f"These examples were kept, and differ from this version's in {source}:",
+        *differing,
+        "To get the new ones, delete or rename yours and run this command again.",
+    ]
 
 
 def _link(changes: Transaction, user_site: Path) -> Path:
