@@ -30,7 +30,7 @@ documentation: |-
   Shows the multipath of an LTE downlink. It finds a cell, follows its frequency and clock, estimates the channel of antenna port 0, and searches again after a loss. While it holds no cell, nothing comes out.
 
   Input:
-    Samples at any rate from 1 MS/s, tuned to within 100 kHz of the cell's centre. 1.92 MS/s resolves about 1 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.
+    Samples at any rate from 1 MS/s, tuned to within 100 kHz of the cell's centre. 1.92 MS/s resolves about 0.7 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.
 
   Outputs, one of each for every 30 ms:
     profile: 320 powers in dB below the peak, at delays from -4 us in steps of 0.05 us. A tag cell_id marks the first vector after each search.

@@ -9,7 +9,7 @@ from gnuradio import blocks, gr, skts
 from support import flowgraph as fg
 from support import lte_signal as lte
 
-RATE, BLOCK = 1.92e6, 57600
+RATE, BATCH_LEN = 1.92e6, 57600
 
 
 @functools.cache
@@ -65,7 +65,7 @@ def test_recovers_from_bad_values(value, capfd):
     out, messages = sounded(samples)
     assert np.isfinite(out.data).all()
     after = [n for n, message in enumerate(messages) if message["time_s"] * RATE > 400000]
-    assert messages[after[0]]["time_s"] * RATE < 400000 + 2 * BLOCK
+    assert messages[after[0]]["time_s"] * RATE < 400000 + 2 * BATCH_LEN
     for n in after:
         assert_right(out.data[n], messages[n])
     log = "".join(capfd.readouterr())

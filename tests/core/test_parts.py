@@ -23,8 +23,8 @@ def dense_posterior(y, columns, powers, kernel, noise_var):
     covariance = design @ prior @ design.conj().T + noise_var * np.eye(y.size)
     gain = np.linalg.solve(covariance, design @ prior).conj().T
     variance = np.diag(prior - gain @ design @ prior).real
-    misfit = np.vdot(y, np.linalg.solve(covariance, y.ravel())).real
-    likelihood = -np.linalg.slogdet(np.pi * covariance)[1] - misfit
+    quadratic_form = np.vdot(y, np.linalg.solve(covariance, y.ravel())).real
+    likelihood = -np.linalg.slogdet(np.pi * covariance)[1] - quadratic_form
     return (gain @ y.ravel()).reshape(length, paths), variance.reshape(length, paths), likelihood
 
 
@@ -76,8 +76,8 @@ def test_scan_matches_direct_correlation(core, fft_len, width, filters):
 def support_gain(columns, y, log_powers):
     """The log likelihood that `columns` (r, N, K) add to unit noise."""
     covariances = columns * np.exp(log_powers) @ columns.conj().transpose(0, 2, 1) + np.eye(y.shape[1])
-    misfit = np.vdot(y, np.linalg.solve(covariances, y[..., None])[..., 0]).real
-    return np.vdot(y, y).real - misfit - np.linalg.slogdet(covariances)[1].sum()
+    quadratic_form = np.vdot(y, np.linalg.solve(covariances, y[..., None])[..., 0]).real
+    return np.vdot(y, y).real - quadratic_form - np.linalg.slogdet(covariances)[1].sum()
 
 
 def search_problem(seed):

@@ -60,7 +60,7 @@ def test_what_is_made_on_the_way():
 def test_many_times_are_answered_in_parts(method, monkeypatch):
     found, times = CASE.estimate(method=method, **SETTINGS), np.linspace(-1, 7, 25)
     whole = found.response(USED, times), found.error_var(USED, times, single=True)
-    monkeypatch.setattr(checks, "MAX_BLOCK_LEN", 10)
+    monkeypatch.setattr(checks, "MAX_BATCH_LEN", 10)
     parts = found.response(USED, times), found.error_var(USED, times, single=True)
     for ours, expected in zip(parts, whole, strict=True):
         assert ours.dtype == expected.dtype

@@ -167,7 +167,7 @@ def test_numpy_skts_equals_dense_algebra_with_exhaustive_search(rng):
     def given(exists, variances):
         return posterior(y, matrices * exists, np.kron(markov(5, 0.8), np.diag(variances)), 0.5)
 
-    def misfit(exists, mean, cov):
+    def expected_residual(exists, mean, cov):
         masked = design * np.tile(exists, 5)
         return (
             np.linalg.norm(y.ravel() - masked @ mean.ravel()) ** 2
@@ -179,6 +179,6 @@ def test_numpy_skts_equals_dense_algebra_with_exhaustive_search(rng):
     for size in (4, 2):
         state = given(exists, rough)
         choices = [np.isin(np.arange(7), taps) for taps in combinations(np.flatnonzero(exists), size)]
-        exists = choices[np.argmin([misfit(choice, *state) for choice in choices])]
+        exists = choices[np.argmin([expected_residual(choice, *state) for choice in choices])]
     expected, _ = given(exists, np.mean(abs(given(exists, rough)[0]) ** 2, 0))
     assert_allclose(numpy_skts.numpy_skts(y, matrices, (4, 2), 0.8, 0.5, beam=35), expected, atol=1e-10)

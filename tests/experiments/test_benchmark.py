@@ -28,7 +28,7 @@ def test_estimators_are_timed_on_right_answers(capsys):
 
 def test_scaling_reports_time_and_memory(capsys):
     rows = benchmark(capsys, "scaling")
-    for name in ["estimate_ofdm, 2 times the block length", "OfdmTracker, 2 times the stream length"]:
+    for name in ["estimate_ofdm, 2 times the batch length", "OfdmTracker, 2 times the stream length"]:
         assert 0 < rows[f"{name}: time"] < np.inf
         assert rows[f"{name}: peak memory"] > 0
 

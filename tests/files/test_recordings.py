@@ -64,19 +64,19 @@ def test_unreadable_rates(text):
 def test_raw_by_extension_with_the_last_sample_cut_off(tmp_path, suffix, format):
     samples, recording = read(saved(tmp_path / f"x{suffix}", ENCODED[format].tobytes()[:-1]), rate=1e6)
     np.testing.assert_allclose(samples, SAMPLES[:-1], atol=HALF_STEP[format])
-    assert (recording.format, recording.doubt) == (format, "")
+    assert (recording.format, recording.format_hint) == (format, "")
 
 
 @pytest.mark.parametrize("format", ENCODED)
 def test_format_is_guessed_when_the_name_is_silent(tmp_path, format):
     _, recording = read(saved(tmp_path / "x.bin", ENCODED[format]), rate=1e6)
-    assert recording.format == format and "guessed" in recording.doubt
+    assert recording.format == format and "guessed" in recording.format_hint
 
 
 @pytest.mark.parametrize(("true", "named"), [(a, b) for a in ENCODED for b in ENCODED if a != b])
 def test_wrong_format_is_named(tmp_path, true, named):
     try:
-        complaint = read(saved(tmp_path / "x", ENCODED[true]), named, 1e6)[1].doubt
+        complaint = read(saved(tmp_path / "x", ENCODED[true]), named, 1e6)[1].format_hint
     except ValueError as error:
         complaint = str(error)
     assert f"--format {true}" in complaint

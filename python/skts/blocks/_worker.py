@@ -186,7 +186,7 @@ class Worker(Gateway):
 
     def start(self) -> bool:
         # glibc hands freed arrays back to the kernel, and the page faults of the next call then cost more
-        # than its arithmetic. Once it has seen a large block freed, it keeps smaller ones for reuse.
+        # than its arithmetic. Once it has seen a large array freed, it keeps smaller ones for reuse.
         np.empty(4 * BUFFER_BYTES, np.uint8)
         self._running.add(self)
         self.no_subscribers = all(
@@ -267,7 +267,7 @@ class Worker(Gateway):
             self.flush()
 
     def _take(self, inputs: list[NDArray[Any]]) -> int:
-        """Consume all input, so that a slow branch never blocks a fast one, and process what lines up."""
+        """Consume all input, so that a slow branch never stalls a fast one, and process what lines up."""
         pairs = list(zip(self._incoming, inputs, strict=True))
         count = min(queue.count + len(items) for queue, items in pairs)
         aligned, tags, taken = [], [], []

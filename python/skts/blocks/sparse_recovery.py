@@ -74,7 +74,7 @@ class sparse_recovery(Block[_Worker]):
         checks.keywords(options, OPTIONS, sparse_recovery)
         cycle = samples("matrices", matrices, (2, 3))
         cycle = cycle.reshape(-1, *cycle.shape[-2:]).copy()
-        longest = min(checks.MAX_BLOCK_LEN, max(1, MAX_ENTRIES // cycle[0].size))
+        longest = min(checks.MAX_BATCH_LEN, max(1, MAX_ENTRIES // cycle[0].size))
         block_len = checks.integer("block_len", block_len, 1, longest)
         options = {"method": method, **options}
         recover(np.zeros(cycle.shape[1]), cycle[cycle.any(axis=(1, 2)).argmax()], **options)  # Checks them.

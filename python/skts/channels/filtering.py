@@ -40,7 +40,7 @@ class FadingFilter:
 
     `doppler` is in cycles a sample, and a sparse profile's `hold` in samples. `delay` is added to every
     path. With `block_len`, the gains stay fixed for that many samples at a time; `correlation` then
-    chooses Gauss-Markov fading from block to block. The other arguments are those of `Multipath`.
+    chooses Gauss-Markov fading from step to step. The other arguments are those of `Multipath`.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class FadingFilter:
         # `_held` begins with the history of the segment at `_start`, of which some may have been sent.
         self._held = np.zeros(self._taps - 1 - reach, np.complex64)
         self._start = self._sent = self._received = 0
-        self._block, self._block_gains = -1, np.empty(0)
+        self._step, self._step_gains = -1, np.empty(0)
         self._plan()
 
     def set_noise_var(self, noise_var: float) -> None:
@@ -148,13 +148,13 @@ class FadingFilter:
                 self._shapes = Mixer(self._observer.shapes(delays))
 
     def _gains(self, times: NDArray[Any]) -> NDArray[Any]:
-        """The gains (..., paths) at `times` (...), which with block fading all lie in the current block."""
+        """The gains (..., paths) at `times` (...), which with `block_len` all lie in the current step."""
         if not self._block_len:
             return self._channel.gains(times.ravel()).reshape(*times.shape, len(self._delays))
-        if (block := self._start // self._block_len) != self._block:
-            self._block = block
-            self._block_gains = self._channel.gains(np.array([block * self._block_len]))[0]
-        return np.broadcast_to(self._block_gains, (*times.shape, len(self._delays)))
+        if (step := self._start // self._block_len) != self._step:
+            self._step = step
+            self._step_gains = self._channel.gains(np.array([step * self._block_len]))[0]
+        return np.broadcast_to(self._step_gains, (*times.shape, len(self._delays)))
 
     def _segments(self, count: int, out: NDArray[np.complex64]) -> None:
         """Write the output of `count` segments, from `_start` on."""

@@ -21,7 +21,7 @@ class Interrupted(KeyboardInterrupt):
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """SIGINT or SIGTERM inside makes the block raise `Interrupted`, whatever the block makes of it.
+    """SIGINT or SIGTERM inside makes the `with` raise `Interrupted`, whatever its body makes of it.
 
     Libraries lose such an exception: a destructor drops it, and an import may turn it into an ImportError.
     So it is raised again and again, except while it is being handled, which also protects the cleaning up.

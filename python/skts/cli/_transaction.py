@@ -10,7 +10,7 @@ from types import TracebackType
 
 
 class Transaction:
-    """Each change shows at once, and an exception that leaves the `with` block undoes them all.
+    """Each change shows at once, and an exception that leaves the `with` statement undoes them all.
 
     What is replaced or removed is only renamed until then, so undoing needs no room on the disk. The way
     back is noted before each step, so that Ctrl-C may come at any moment.

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 METHODS = ("auto", "em")
 MAX_FFT_LEN = 65536
 MAX_DELAY_SPAN = 16384
-MAX_BLOCK_LEN = 100_000
+MAX_BATCH_LEN = 100_000
 MAX_BEAM = 1024
 MAX_BYTES = 8 << 30
 """Of an argument, a result or a table that is made on the way."""

@@ -47,7 +47,7 @@ def recover(
     checks.choice("method", method, checks.METHODS)
     y = np.atleast_2d(samples("y", y, (1, 2)))
     matrices = _matrices(matrices, y.shape)
-    checks.integer("the number of snapshots in y", len(y), 1, checks.MAX_BLOCK_LEN)
+    checks.integer("the number of snapshots in y", len(y), 1, checks.MAX_BATCH_LEN)
     taps = checks.integer("the number of columns in matrices", matrices.shape[-1], 1, checks.MAX_DELAY_SPAN)
     checks.memory(f"a signal of shape {len(y), taps}", 16 * len(y) * taps, "pass fewer snapshots in one call")
     if method == "auto":

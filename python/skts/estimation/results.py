@@ -120,12 +120,12 @@ class OfdmEstimate(Stored):
         shape = len(self.times if when is None else when), len(where)
         size = shape[0] * shape[1] * np.dtype(dtype).itemsize
         checks.memory(f"a result of shape {shape}", size, "ask for fewer times or carriers in one call")
-        if when is None or len(when) <= checks.MAX_BLOCK_LEN:
+        if when is None or len(when) <= checks.MAX_BATCH_LEN:
             return evaluate(where, when, single)
         # The gains of all paths at all times can be far larger than the result, so they come in parts.
         result: NDArray[Any] = np.empty(shape, dtype)
-        for first in range(0, len(when), checks.MAX_BLOCK_LEN):
-            part = slice(first, first + checks.MAX_BLOCK_LEN)
+        for first in range(0, len(when), checks.MAX_BATCH_LEN):
+            part = slice(first, first + checks.MAX_BATCH_LEN)
             result[part] = evaluate(where, when[part], single)
         return result
 

@@ -51,7 +51,7 @@ def estimate_sc(
     checks.choice("method", method, checks.METHODS)
     taps = checks.integer("taps", taps, 1, checks.MAX_DELAY_SPAN)
     received, training = symbols(received, training, taps)
-    checks.integer("the length of received", len(received), 1, checks.MAX_BLOCK_LEN)
+    checks.integer("the length of received", len(received), 1, checks.MAX_BATCH_LEN)
     if not training.any():
         raise ValueError("training holds only zeros, which measure nothing")
     if method == "em":

@@ -48,14 +48,14 @@ def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, ff
 
 def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], NDArray[np.int64]]:
     listed = isinstance(rows, list | tuple) or (isinstance(rows, np.ndarray) and rows.dtype == object)
-    if listed and len(rows) > checks.MAX_BLOCK_LEN and np.ndim(rows[0]):
-        raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BLOCK_LEN}")
+    if listed and len(rows) > checks.MAX_BATCH_LEN and np.ndim(rows[0]):
+        raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BATCH_LEN}")
     if listed and len(rows) and all(hasattr(row, "__len__") for row in rows):
         checks.memory(name, np.dtype(dtype).itemsize * sum(map(length_hint, rows)), "pass it in parts")
         parts = [checks.array(f"{name}[{t}]", row, dtype, (1,)) for t, row in enumerate(rows)]
         return np.concatenate(parts), np.array([len(part) for part in parts])
-    if getattr(rows, "ndim", 0) == 2 and len(rows) > checks.MAX_BLOCK_LEN:
-        raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BLOCK_LEN}")
+    if getattr(rows, "ndim", 0) == 2 and len(rows) > checks.MAX_BATCH_LEN:
+        raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BATCH_LEN}")
     table = np.atleast_2d(checks.array(name, rows, dtype, (1, 2)))
     return table.reshape(-1), np.full(len(table), table.shape[1])
 

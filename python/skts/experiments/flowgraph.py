@@ -19,7 +19,7 @@ _STOP_S = 0.3
 
 @contextmanager
 def running(top: gr.top_block) -> Iterator[None]:
-    """Starts `top`, and waits for its end after the block. An exception stops it, and is passed on.
+    """Starts `top`, and waits for its end after the `with`. An exception stops it, and is passed on.
 
     GNU Radio's own `run` and `wait` take Ctrl-C for the end of the stream, and leave results cut short.
     """

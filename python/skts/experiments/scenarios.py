@@ -17,7 +17,7 @@ SAMP_RATE = 15.36e6
 SYMBOL_LEN = 1280
 PILOT_EVERY = 3
 TAPS = 200
-BLOCK = 30
+BATCH_LEN = 30
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def sounding(
     snr_db: float,
     doppler_rate: float,
     pilots: int,
-    length: int = BLOCK,
+    length: int = BATCH_LEN,
     used: int = 600,
     gains: NDArray[Any] | None = None,
     comb: bool = False,

@@ -12,7 +12,7 @@ class Abandonable(threading.Thread):
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """SIGINT and SIGTERM take effect only after the block."""
+    """SIGINT and SIGTERM take effect only after the `with` statement."""
     if threading.current_thread() is not threading.main_thread():  # Only that one runs handlers.
         yield
         return

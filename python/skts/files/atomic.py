@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` if, and when, the `with` block succeeds.
+    """A binary file that takes the place of `path` if, and when, the `with` statement succeeds.
 
     A path that cannot be written fails on entry, so open outputs before the work that fills them.
     """

@@ -18,7 +18,7 @@ _ALIASES = {
 NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 
 # How many more bits a byte takes to describe in the named format than in the best one.
-_DOUBTFUL, _WRONG = 0.25, 1.0
+_SUSPECT, _WRONG = 0.25, 1.0
 _PROBES, _PROBE_BYTES = 32, 4096
 
 
@@ -36,12 +36,14 @@ def open_raw(file: IO[bytes], format: str | None) -> Recording:
         raise ValueError("the format shows neither in the name nor in the content; give --format")
     name, skip = min((key for key in costs if key[0] == (format or likely[0])), key=costs.__getitem__)
     excess = costs[name, skip] - costs[likely]
-    doubt = f"the samples look like {likely[0]}, not {name}; try --format {likely[0]}"
+    format_hint = f"the samples look like {likely[0]}, not {name}; try --format {likely[0]}"
     if excess > _WRONG:
-        raise ValueError(f"the format is likely wrong: {doubt}")
-    if excess <= _DOUBTFUL:
-        doubt = "" if format else f"the format {name} was guessed from the content; --format sets it"
-    return Recording(file, np.dtype(FORMATS[name]), skip, size - skip, name, headerless=True, doubt=doubt)
+        raise ValueError(f"the format is likely wrong: {format_hint}")
+    if excess <= _SUSPECT:
+        format_hint = "" if format else f"the format {name} was guessed from the content; --format sets it"
+    return Recording(
+        file, np.dtype(FORMATS[name]), skip, size - skip, name, headerless=True, format_hint=format_hint
+    )
 
 
 def _probes(file: IO[bytes], size: int) -> Any:

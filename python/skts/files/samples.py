@@ -22,7 +22,7 @@ class Recording:
     channels: int = 1
     headerless: bool = False
     """Nothing says where the samples start, so I and Q may be paired wrongly."""
-    doubt: str = ""
+    format_hint: str = ""
     """Why the format may be wrong, if it may."""
 
     def __len__(self) -> int:

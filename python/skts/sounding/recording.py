@@ -44,7 +44,7 @@ def locate(recording: Recording, finder: Finder) -> Found:
                 return Found(other, start, lock)
     if not any(_window(recording, start, finder).any() for start in starts):
         raise ValueError("the samples are constant, or not numbers: the receiver gave no signal")
-    hint = recording.doubt or "check the sample rate and the frequency that the receiver was tuned to"
+    hint = recording.format_hint or "check the sample rate and the frequency that the receiver was tuned to"
     raise ValueError(f"{finder.failure()}; {hint}")
 
 

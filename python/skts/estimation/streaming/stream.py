@@ -74,7 +74,7 @@ class OfdmStream:
         self._pattern = [
             (what, where, where + fft_len // 2) for what, where in zip(values, carriers, strict=True)
         ]
-        self._batch_len = checks.integer("block_len", batch_len, 1, checks.MAX_BLOCK_LEN // 2)
+        self._batch_len = checks.integer("block_len", batch_len, 1, checks.MAX_BATCH_LEN // 2)
         self._options = dict(fft_len=fft_len, delay_range=delay_range, **options)
         self._phase = self._time = self._sent = 0
         self._estimate: OfdmEstimate | None = None

@@ -17,7 +17,7 @@ from ...estimation.ofdm import estimate_ofdm
 from ...estimation.tracker import OfdmTracker
 from .. import scenarios
 from ..processes import in_fresh_process
-from ..scenarios import BLOCK, PILOT_EVERY, TAPS, draw_profile, sounding
+from ..scenarios import BATCH_LEN, PILOT_EVERY, TAPS, draw_profile, sounding
 from .measure import Figure, seconds
 from .memory import peak_mb, resident_mb
 
@@ -30,9 +30,9 @@ _WANTED = np.arange(-USED // 2, USED // 2, 4)
 
 def figures(quick: bool) -> Iterator[Figure]:
     """Time is the mean over several channels; memory is the peak."""
-    factor, channels, stream = (2, 1, 2 * BLOCK) if quick else (10, 6, 40 * BLOCK)
+    factor, channels, stream = (2, 1, 2 * BATCH_LEN) if quick else (10, 6, 40 * BATCH_LEN)
     for name, job, length, longer in [
-        ("estimate_ofdm", _smooth, BLOCK, "block length"),
+        ("estimate_ofdm", _smooth, BATCH_LEN, "batch length"),
         ("OfdmTracker", _track, stream, "stream length"),
     ]:
         sizes = {"delay range": TAPS, "pilots": PILOTS, longer: length}
@@ -72,7 +72,7 @@ def _time_and_memory(job: Callable[..., None], paths: list[Path], taps: int) -> 
     calls = [partial(job, taps, *arrays) for arrays in zip(*map(np.load, paths), strict=True)]
     with threadpool_limits(1):
         before = resident_mb()
-        job(taps, *(array[:BLOCK] for array in calls[0].args[1:]))
+        job(taps, *(array[:BATCH_LEN] for array in calls[0].args[1:]))
         return float(np.mean([seconds(call) for call in calls])), peak_mb() - before
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...channels.profiles import STANDARD
 from ..baselines.interpolation import ls_linear
 from ..baselines.wiener import jakes_kernel, wiener
-from ..scenarios import BLOCK, FFT_LEN, PILOT_EVERY, TAPS, draw_profile, sounding
+from ..scenarios import BATCH_LEN, FFT_LEN, PILOT_EVERY, TAPS, draw_profile, sounding
 from . import estimators
 from .study import EXCESS, NMSE, Case, Options, Score, Study, energy, nmse
 
@@ -20,8 +20,8 @@ PILOTS = 60
 
 
 def _trial(rng: np.random.Generator, options: Options, channel: str, snr_db: float) -> Iterator[Score]:
-    """The tracker sees two blocks and the others the second, on which all are scored."""
-    length = 10 if options.quick else BLOCK
+    """The tracker sees two batches and the others the second, on which all are scored."""
+    length = 10 if options.quick else BATCH_LEN
     profile = draw_profile(rng, channel)
     stream = sounding(rng, profile, snr_db, DOPPLER, PILOTS, 2 * length)
     case = stream.last(length)

@@ -13,14 +13,14 @@ CODED_BITS = 23_360
 
 
 class Payload:
-    """As many whole code blocks as fit between the pilots, each interleaved on its own."""
+    """As many whole codewords as fit between the pilots, each interleaved on its own."""
 
     def __init__(self, rng: np.random.Generator, case: Sounding) -> None:
         response = case.response()
         free = np.ones(response.shape, bool)
         free[case.times[:, None], case.carriers - case.used[0]] = False
-        blocks = 2 * np.count_nonzero(free) // CODED_BITS
-        self.bits = rng.integers(2, size=(blocks, CODED_BITS // 2 - convolutional.TAIL))
+        codewords = 2 * np.count_nonzero(free) // CODED_BITS
+        self.bits = rng.integers(2, size=(codewords, CODED_BITS // 2 - convolutional.TAIL))
         coded = np.concatenate([convolutional.interleave(convolutional.encode(row)) for row in self.bits])
         self._data_positions = np.flatnonzero(free)[: len(coded) // 2]
         self._received = noisy(

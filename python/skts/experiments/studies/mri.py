@@ -23,8 +23,8 @@ SAMPLINGS = {"uniform": 0, "centre-weighted": 2}
 """A sample at r cycles an image is drawn with weight (1 + r)^-this. The paper says only "randomly"."""
 RW1L_FLOOR = 10
 """Images are only roughly sparse, and RW1L-DF does better with a higher floor than its default."""
-BLOCK = 10
-"""A longer sequence is cut into blocks of at most this many frames, each with its own support."""
+BATCH_LEN = 10
+"""A longer sequence is cut into batches of at most this many frames, each with its own support."""
 
 
 def _cases(options: Options) -> Iterator[Case]:
@@ -64,9 +64,9 @@ def _trial(
     weights = (1 + np.hypot.outer(cycles, cycles).ravel()) ** -SAMPLINGS[sampling]
     noise_var = energy(frames) / frames.size * 10 ** (-SNR_DB / 10)
     recovered: dict[str, list[NDArray[Any]]] = {}
-    for block in np.array_split(frames, -(-len(frames) // BLOCK)):
-        signal = np.tensordot(block, basis, ((1, 2), (1, 2)))
-        drawn = [rng.choice(len(basis), samples, replace=False, p=weights / weights.sum()) for _ in block]
+    for batch in np.array_split(frames, -(-len(frames) // BATCH_LEN)):
+        signal = np.tensordot(batch, basis, ((1, 2), (1, 2)))
+        drawn = [rng.choice(len(basis), samples, replace=False, p=weights / weights.sum()) for _ in batch]
         matrices = spectra[np.array(drawn)]
         y = noisy(rng, (matrices @ signal[..., None])[..., 0], noise_var)
         methods = _methods(Problem(y, matrices, sparsity, CORRELATION, noise_var), np.mean(signal**2, axis=0))

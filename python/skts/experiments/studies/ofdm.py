@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
 from ..scenarios import (
-    BLOCK,
+    BATCH_LEN,
     FFT_LEN,
     PILOT_EVERY,
     TAPS,
@@ -52,7 +52,7 @@ def _smoothers(case: Sounding, sparsity: int) -> Estimators:
 
 
 def _link(rng: np.random.Generator, options: Options, setting: Setting, snr_db: float) -> Iterator[Score]:
-    case = _draw(rng, setting, snr_db, 6 if options.quick else BLOCK)
+    case = _draw(rng, setting, snr_db, 6 if options.quick else BATCH_LEN)
     payload, truth = Payload(rng, case), case.response()
     for name, response in options.estimates({**_smoothers(case, setting[3]), "perfect": case.response}):
         if name != "perfect":
@@ -62,7 +62,7 @@ def _link(rng: np.random.Generator, options: Options, setting: Setting, snr_db: 
 
 def _changing(rng: np.random.Generator, options: Options, snr_db: float) -> Iterator[Score]:
     """The trackers settle on one channel; then all its paths move. The first symbols after are not scored."""
-    length = WARM_UP + 2 if options.quick else BLOCK
+    length = WARM_UP + 2 if options.quick else BATCH_LEN
     before, case = (_draw(rng, SPARSE, snr_db, length) for _ in range(2))
     sparsity, scored = SPARSE[3], np.arange(WARM_UP, length)
 
@@ -112,7 +112,7 @@ LTE = Study(
     needs=["gnuradio.fec"],
 )
 REAL_TIME = Study(
-    f"Tracking 8 taps that move every {BLOCK} pilot symbols",
+    f"Tracking 8 taps that move every {BATCH_LEN} pilot symbols",
     lambda options: (
         Case(f"from {WARM_UP} symbols after a move", {"snr_db": snr}) for snr in options.pick(range(0, 31, 5))
     ),

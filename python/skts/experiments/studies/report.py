@@ -71,13 +71,13 @@ def tables(points: Sequence[Point]) -> Iterator[list[list[str]]]:
         for point in points:
             if point.metric == metric:
                 label = ", ".join(filter(None, (point.panel, str(point.x))))
-                rows.setdefault(label, {})[point.method] = _cell(point)
-        methods = list(dict.fromkeys(method for cells in rows.values() for method in cells))
-        body = [[label, *(cells.get(method, "") for method in methods)] for label, cells in rows.items()]
+                rows.setdefault(label, {})[point.method] = _entry(point)
+        methods = list(dict.fromkeys(method for entries in rows.values() for method in entries))
+        body = [[label, *(entries.get(method, "") for method in methods)] for label, entries in rows.items()]
         yield [[metric, *methods], *body]
 
 
-def _cell(point: Point) -> str:
+def _entry(point: Point) -> str:
     if np.isnan(point.value):
         return ""
     return f"{point.value:.3g}" + (
@@ -90,8 +90,8 @@ def _csv(points: Sequence[Point], axis: str, seed: int) -> bytes:
     table = csv.writer(text, lineterminator="\n")
     table.writerow([*Point._fields, "axis", "seed", "version"])
     for point in points:
-        cells = [("" if np.isnan(c) else f"{c:.5g}") if isinstance(c, float) else c for c in point]
-        table.writerow([*cells, axis, seed, CSV_VERSION])
+        entries = [("" if np.isnan(c) else f"{c:.5g}") if isinstance(c, float) else c for c in point]
+        table.writerow([*entries, axis, seed, CSV_VERSION])
     return text.getvalue().encode()
 
 

@@ -1,4 +1,4 @@
-"""The paper's three studies on synthetic data: 15 of 200 taps, blocks of 30, Gaussian matrices."""
+"""The paper's three studies on synthetic data: 15 of 200 taps, batches of 30, Gaussian matrices."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..baselines.ksbl import ksbl_iterations
-from ..scenarios import BLOCK, synthetic
+from ..scenarios import BATCH_LEN, synthetic
 from . import estimators
 from .study import SECONDS, Case, Estimators, Options, Score, Study, nmse
 
@@ -20,7 +20,7 @@ SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
 def _against_snr(
     rng: np.random.Generator, options: Options, snr_db: float, correlation: float, rows: int, fixed: bool
 ) -> Iterator[Score]:
-    problem, truth = synthetic(rng, snr_db, correlation, rows, 10 if options.quick else BLOCK, fixed)
+    problem, truth = synthetic(rng, snr_db, correlation, rows, 10 if options.quick else BATCH_LEN, fixed)
     methods: Estimators = {
         "auto": partial(estimators.auto_taps, problem),
         **estimators.of_the_paper(problem, truth.variances, (4, 2, 1) if fixed else (2, 1)),
@@ -31,7 +31,7 @@ def _against_snr(
 
 def _against_iteration(rng: np.random.Generator, options: Options) -> Iterator[Score]:
     """An iteration is one update of the support or of the variances, with the smoothing that follows it."""
-    problem, truth = synthetic(rng, 20, 0.8, 45, 10 if options.quick else BLOCK)
+    problem, truth = synthetic(rng, 20, 0.8, 45, 10 if options.quick else BATCH_LEN)
     counts = range(1, 3 if options.quick else 11)
     sparsity = problem.sparsity
 

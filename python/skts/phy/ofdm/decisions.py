@@ -21,7 +21,7 @@ _ALPHA, _BETA = 0.6, 0.2
 """The shares of each symbol's innovation that go into the response, and into its change per symbol."""
 _SLOPE_KEPT = 0.95
 """Below 1, so that the slope of a carrier whose decisions are lost dies away."""
-_NOISE_MEMORY = 8
+_NOISE_SYMBOLS = 8
 """The symbols over which the noise is averaged."""
 _FAINT = 0.3
 """A soft decision below this share of the constellation's amplitude says too little to be used."""
@@ -106,7 +106,7 @@ class DecisionEqualiser:
             # The last symbol may be part empty, which would pass for noise.
             if row == reference + 1 or row < len(received) - 1:
                 residual_var = nearest @ unknown / max(1, np.count_nonzero(unknown))
-                noise_var += (residual_var - noise_var) / min(row - reference, _NOISE_MEMORY)
+                noise_var += (residual_var - noise_var) / min(row - reference, _NOISE_SYMBOLS)
             likelihoods = _likelihoods(distances - nearest, noise_var)
             np.copyto(sent[row], self._points @ likelihoods / likelihoods.sum(0), where=unknown)
             expected = sent[row] * current

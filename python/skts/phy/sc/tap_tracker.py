@@ -16,7 +16,7 @@ _CHANGES = np.geomspace(1e-7, 0.3, 16)
 """The shares of a tap's power by which it may change in one step."""
 _LEAST_UNEXPLAINED = 1e-3
 """The share of a residual that always counts as noise, however well the taps fit it."""
-_CFO_MEMORY = 6
+_CFO_STEPS = 6
 """The steps over which the common phase errors are averaged into the CFO, at most."""
 _DOPPLER_LAGS = 3, 6
 """In steps: beyond the overlap of two fits, yet short against the fading."""
@@ -64,7 +64,7 @@ class TapTracker:
         self.taps[support] += sizes * product(vectors, matched / (values + ridges[best]))
         self._history.append(self.taps[support])
         self._phase_rad += phase_error_rad + self._cfo_rad * advance
-        self._cfo_rad += phase_error_rad / advance / min(2 + len(self._history), _CFO_MEMORY)
+        self._cfo_rad += phase_error_rad / advance / min(2 + len(self._history), _CFO_STEPS)
         return noise_var
 
     def doppler(self) -> float:

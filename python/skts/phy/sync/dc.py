@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import Array
 
-_MEMORY = 2048
+_SEGMENTS_AVERAGED = 2048
 """How many segments are averaged."""
 _SIGMAS = 3
 """A smaller DC is left alone: taking it out would add as much error as it removes."""
@@ -33,8 +33,8 @@ class DcMeter:
         variance = power * (1 + 1e-9) - abs(means) ** 2  # The excess covers rounding.
         # Exact zeros are padding or blanked samples, and say nothing of the radio.
         weights = np.divide(length, variance, out=np.zeros(count), where=variance > 0)
-        self._means = np.concatenate([self._means, means])[-_MEMORY:]
-        self._weights = np.concatenate([self._weights, weights])[-_MEMORY:]
+        self._means = np.concatenate([self._means, means])[-_SEGMENTS_AVERAGED:]
+        self._weights = np.concatenate([self._weights, weights])[-_SEGMENTS_AVERAGED:]
         self.position += segments.size
 
     def level(self) -> complex:

@@ -14,7 +14,7 @@ _HOLD_SCORE = 9.0
 """The score below which a batch has lost the signal. Noise reaches it about once in 10,000 batches."""
 _MAX_CFO_CYCLES = 0.15
 """The CFO sought, in cycles between two pilot symbols: well short of the 0.5 that a delay alias gives."""
-_MEMORY_BATCHES = 12
+_FIT_BATCHES = 12
 """How many batches the line through the timing offsets rests on, at most."""
 _MAX_SFO_STEP = 1e-6
 """A clock drifts slowly, so more than this in one batch is a change in the channel."""
@@ -101,7 +101,7 @@ class TimingLoop:
         SFO = beta error / batch_s,   beta = 6 / (n (n + 1))
         """
         self._batches += 1
-        n = min(self._batches + 1, _MEMORY_BATCHES)
+        n = min(self._batches + 1, _FIT_BATCHES)
         alpha, beta = 2 * (2 * n - 1) / (n * (n + 1)), 6 / (n * (n + 1))
         sfo = float(np.clip(beta * error_s / self.grid.batch_s, -_MAX_SFO_STEP, _MAX_SFO_STEP))
         jumped = abs(error_s) > resolution_s  # As when samples were lost: follow at once.
