@@ -1,4 +1,4 @@
-"""All that the blocks know of GNU Radio's scheduler beyond its manual. docs/blocks.md has the gains."""
+"""All that the blocks know of GNU Radio's scheduler beyond its manual. docs/scheduler.md has the gains."""
 
 import ctypes
 import inspect
