@@ -27,13 +27,13 @@ templates:
   - set_offset(${offset})
 
 documentation: |-
-  Shows the multipath of an LTE downlink. It finds a cell, follows its frequency and clock, estimates the channel of antenna port 0, and searches again after a loss. While it holds no cell, nothing comes out.
+  Shows the multipath of an LTE downlink. It finds a cell, follows its carrier and sampling frequency offsets (CFO, SFO), estimates the channel of antenna port 0, and searches again after a loss. While it holds no cell, nothing comes out.
 
   Input:
     Samples at any rate from 1 MS/s, tuned to within 100 kHz of the cell's centre. 1.92 MS/s resolves about 0.7 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.
 
   Outputs, one of each for every 30 ms:
-    profile: 320 powers in dB below the peak, at delays from -4 us in steps of 0.05 us. A tag cell_id marks the first vector after each search.
+    profile: the power delay profile (PDP), as 320 values in dB below the peak, at delays from -4 us in steps of 0.05 us. A tag cell_id marks the first vector after each search.
     channel (message): a dictionary with cell_id, duplex, resource_blocks, snr_db, doppler_hz, delay_spread_us, frequency_offset_hz, clock_error_ppm, the paths as delays_us and powers_db, and the response at time_s on the carriers from first_carrier.
 
   Parameters:

@@ -35,13 +35,13 @@ documentation: |-
     Complex samples at any level, 2 a symbol, straight from a radio.
 
   Outputs:
-    bytes: each packet whose CRC holds. Its first byte has the length tag, frequency_offset (cycles a sample), snr and doppler.
+    bytes: each packet whose CRC holds. Its first byte has the length tag, frequency_offset (the CFO, in cycles a sample), snr and doppler.
     points (optional): the equalised payload of each burst, for a Constellation Sink.
-    profile (optional): for each burst, 3 x Delay Span + 16 values: the power at each sample of delay, in dB below the strongest. For a Time Raster Sink.
+    profile (optional): for each burst, 3 x Delay Span + 16 values: the power delay profile (PDP), one value a sample, in dB below the strongest. For a Time Raster Sink.
     snr, doppler (optional): one value a burst, in dB after equalising and in cycles a symbol.
 
   Parameters:
     Longest Packet (bytes), Delay Span (symbols), Modulation: the same as the transmitter's.
-    Largest Offset: the frequency error to search, in cycles a sample.
+    Largest Offset: the carrier frequency offset (CFO) to search, in cycles a sample.
 
 file_format: 1

@@ -33,9 +33,9 @@ documentation: |-
     Complex samples at any level, straight from a radio.
 
   Outputs:
-    bytes: each packet whose CRC holds. Its first byte has the length tag, packet_num, frame_start (an index into the input) and carrier_offset (in carriers).
+    bytes: each packet whose CRC holds. Its first byte has the length tag, packet_num, frame_start (an index into the input) and carrier_offset (the CFO, in carriers).
     points (optional): the equalised payload of each frame, for a Constellation Sink.
-    profile (optional): for each frame, as many values as the prefix has samples: the power at each delay, in dB below the strongest. For a Time Raster Sink.
+    profile (optional): for each frame, as many values as the prefix has samples: the power delay profile (PDP), in dB below the strongest. For a Time Raster Sink.
     snr, doppler (optional): one value a frame, in dB on a carrier and in cycles per OFDM symbol.
 
   Parameters:
