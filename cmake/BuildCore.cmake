@@ -9,11 +9,11 @@ set(SKTS_VARIANTS "${default_variants}" CACHE STRING "Instruction sets to compil
 option(SKTS_IN_PLACE "Put the extension modules in the source tree, for development" OFF)
 option(SKTS_WERROR "Treat compiler warnings as errors" OFF)
 option(SKTS_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
-# Every file instantiates the same Eigen templates, so a method compiles much faster as one unit. That
-# takes 2.5 GB for each instruction set, which small boards do not have.
+# Every file instantiates the same templates, so the core compiles much faster as one unit, and the bindings as
+# another. That takes 2 GB at a time, which small boards do not have.
 cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
 if(megabytes GREATER 7000)
-  option(CMAKE_UNITY_BUILD "Compile each method as one unit; turn off to recompile single files" ON)
+  option(CMAKE_UNITY_BUILD "Compile the core as one unit; turn off to recompile single files" ON)
 endif()
 
 set(bindings ${PROJECT_SOURCE_DIR}/python/skts/bindings)

@@ -3,7 +3,7 @@
 Usage: .venv/bin/python scripts/sensitivity.py [CONSTANT ...]
 
 It builds a copy of the core whose constants can be scaled from the environment, and runs the workloads of
-tests/support/workloads.py on it. All constants take about half an hour of processor time.
+tests/support/workloads.py on it. All constants take about 25 minutes of processor time.
 """
 
 import os
@@ -16,6 +16,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable
+from multiprocessing import get_context
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -30,11 +31,15 @@ inline double scaled(const char* name, double value) {
   return std::getenv(name) ? value * std::atof(std::getenv(name)) : value;
 }
 """
-LEAST_DB, LEAST_TIME_RATIO = 0.1, 1.5
+LEAST_DB, LEAST_TIME_RATIO, LEAST_SECONDS = 0.1, 1.5, 0.05
 
 Workloads = dict[str, list[Callable[[], tuple[float, float]]]]
 Results = dict[str, np.ndarray]
 """Of each workload: its error and its claimed error in dB, and its processor time."""
+
+# The pool's processes inherit these, since the runs cannot be pickled.
+reached: dict[Path, Workloads] = {}
+usual: Results = {}
 
 
 def headers(root: Path) -> list[Path]:
@@ -94,18 +99,25 @@ def run(workloads: Workloads, environment: dict[str, str]) -> Results:
     return pickle.loads(data)
 
 
-def effect(workloads: Workloads, usual: Results, environment: dict[str, str]) -> str:
+def effect(workloads: Workloads, environment: dict[str, str]) -> str:
     changed = run(workloads, environment)
     change = {name: changed[name] - usual[name] for name in workloads}
     for column, words in enumerate(("dB", "dB claimed")):
-        name = max(change, key=lambda name: abs(change[name][column]))  # noqa: B023
+        name = max(change, key=lambda name: abs(change[name][column]))
         if not abs(change[name][column]) < LEAST_DB:
             return f"{change[name][column]:+.1f} {words}, {name}"
-    # Times wander, so the workload whose time changed most takes turns with itself.
-    name = max(change, key=lambda name: abs(np.log(changed[name][2] / usual[name][2])))
-    one = {name: 2 * workloads[name]}
+    # Times wander, so the workload that seems to have changed most takes turns with itself.
+    name = max(change, key=lambda name: abs(change[name][2]) / (usual[name][2] + LEAST_SECONDS))
+    one = {name: workloads[name]}
     ratio = np.median([run(one, environment)[name][2] / run(one, {})[name][2] for _ in range(3)])
-    return f"{ratio:.1f} times as long, {name}" if max(ratio, 1 / ratio) >= LEAST_TIME_RATIO else "-"
+    return f"{ratio:.1f} x time, {name}" if max(ratio, 1 / ratio) >= LEAST_TIME_RATIO else "-"
+
+
+def measure(job: tuple[Path, str, str, str]) -> tuple[Path, str]:
+    """The header of a constant, and its new line."""
+    header, kind, name, value = job
+    half, double = (effect(reached[header], {name: factor}) for factor in ("0.5", "2"))
+    return header, f"constexpr {kind} {name} = {value};  // /2: {half}; x2: {double}"
 
 
 def main(chosen: list[str]) -> None:
@@ -114,17 +126,18 @@ def main(chosen: list[str]) -> None:
     from support.workloads import workloads
 
     every = workloads()
-    usual = run(every, {})
+    usual.update(run(every, {}))
+    jobs = []
     for header in headers(ROOT):
-        prefix = "tracking" if header.parent.name == "tracking" else ""
-        reached = {name: runs for name, runs in every.items() if name.startswith(prefix)}
-        for kind, name, value in CONSTANT.findall(header.read_text()):
-            if chosen and name not in chosen:
-                continue
-            half, double = (effect(reached, usual, {name: factor}) for factor in ("0.5", "2"))
-            line = f"constexpr {kind} {name} = {value};  // /2: {half}; x2: {double}"
+        # Of the trackers' workloads, the other layers get only the plain one.
+        pattern = "tracking" if header.parent.name == "tracking" else "(?!tracking.)"
+        reached[header] = {name: runs for name, runs in every.items() if re.match(pattern, name)}
+        found = CONSTANT.findall(header.read_text())
+        jobs += [(header, *constant) for constant in found if not chosen or constant[1] in chosen]
+    with get_context("fork").Pool() as pool:
+        for header, line in pool.imap_unordered(measure, jobs):
             print(line, flush=True)
-            old = rf"^constexpr {kind} {name} = .*$"
+            old = rf"^{line.partition(' = ')[0]} = .*$"
             header.write_text(re.sub(old, line, header.read_text(), flags=re.MULTILINE))
 
 

@@ -62,19 +62,11 @@ MaybeModel timing_of(Attempts& a, const Posterior* result) {
 MaybeModel timing_of_best(Attempts& a) { return timing_of(a, a.best.get()); }
 MaybeModel timing_of_latest(Attempts& a) { return timing_of(a, a.latest.get()); }
 
-// A false jump can be made to fit roughly, with a decay or with a residual that stands out beside it. The
-// true jumps will show again in a fit that has none.
+// A decay can make a false jump fit, roughly. The true jumps will show again in a fit that has none.
 MaybeModel without_jumps(Attempts& a) {
-  const Operator& op = *a.problem.op;
-  const Posterior& best = *a.best;
-  bool rough = best.model.dynamics.decay > 0;
-  if (best.model.timing.jumps.empty()) return std::nullopt;
-  for (Index t = 0; t < op.symbols(); ++t) {
-    const auto rows = best.residual.begin();
-    const double left = energy(Lanes(rows + op.first_lane[t], rows + op.first_lane[t + 1]));
-    rough |= left > best.noise_estimate * (op.counts[t] + kUnevenFit * (std::sqrt(op.counts[t]) + 1));
-  }
-  return rough ? MaybeModel(a.moving({best.model.timing.sfo, {}})) : std::nullopt;
+  const Model& model = a.best->model;
+  if (model.timing.jumps.empty() || model.dynamics.decay == 0) return std::nullopt;
+  return a.moving({model.timing.sfo, {}});
 }
 
 // In turn. Each gives a model only if the results so far call for it.
@@ -92,7 +84,7 @@ Posterior from_nothing(const Problem& problem, const Poll& poll) {
     Search search(problem, std::move(*model));
     const auto behind = [&, &progress = search.progress()] {
       const Index round = count(progress);
-      return a.best && round >= kFirstComparison &&
+      return start == still_paths && a.best && round >= kFirstComparison &&
              progress.back() < pace[std::min(round, count(pace)) - 1] - kClearLead;
     };
     while (search.step() && !behind()) poll();

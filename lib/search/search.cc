@@ -26,7 +26,7 @@ const Move kMoves[] = {
   // phase       move               needs          routine  budget         refine then
     {P::kOpen,   check_phase_noise, kPhaseNoise,   true,  1,               false, P::kOpen},
     {P::kOpen,   fit_timing,        kTimingOffset, true,  2 * kMaxRepeats, false, P::kOpen},
-    {P::kOpen,   screen_outliers,   kInterference, true,  2,               false, P::kOpen},
+    {P::kOpen,   screen_outliers,   kInterference, true,  1,               false, P::kOpen},
     {P::kOpen,   acquire_band,      kNoEffect,     true,  1,               false, P::kOpen},
     kRefine,
 
@@ -37,13 +37,13 @@ const Move kMoves[] = {
     {P::kRefit,  fit_timing,        kTimingOffset, true,  2 * kMaxRepeats, false, P::kRefit},
     {P::kRefit,  refine_paths,      kNoEffect,     true,  kMaxRepeats,     false, P::kRefit},
     {P::kRefit,  fit_dynamics,      kNoEffect,     true,  kMaxRepeats,     true,  P::kRefit},
-    {P::kRefit,  screen_outliers,   kInterference, true,  2,               false, P::kRefit},
+    {P::kRefit,  screen_outliers,   kInterference, true,  1,               false, P::kRefit},
 
     {P::kReview, merge_paths,       kNoEffect,     true,  kMaxPaths,       true,  P::kReview},
     {P::kReview, review_dynamics,   kNoEffect,     true,  kMaxRepeats,     true,  P::kReview},
     {P::kReview, add_phase_noise,   kPhaseNoise,   false, 1,               false, P::kReview},
     {P::kReview, review_timing,     kTimingOffset, true,  2 * kMaxRepeats, false, P::kReview},
-    {P::kReview, screen_outliers,   kInterference, false, 2,               false, P::kReview},
+    {P::kReview, screen_outliers,   kInterference, false, 1,               false, P::kReview},
 
     {P::kTry,    drop_aliases,      kPhaseNoise,   false, 1,               false, P::kOpen},
     {P::kTry,    widen_band,        kNoEffect,     false, kMaxBandTrials,  false, P::kGrow},
@@ -95,13 +95,13 @@ Search::Search(const Problem& problem, Model model, bool routine) : state_(probl
   model.phase_error = {};
   model.dynamics = problem.constrain(model.dynamics);
   proposal_ = imposed(std::move(model));
-  proposal_->geometry = geometry_of(*problem.op, proposal_->model);
+  geometry_ = geometry_of(*problem.op, proposal_->model);
 }
 
 bool Search::step() {
   if (phase_ == Phase::kDone) return false;
   if (!state_.current) {
-    adopt({state_.problem, std::move(proposal_->model), nullptr, proposal_->geometry});
+    adopt({state_.problem, std::move(proposal_->model), nullptr, geometry_});
     proposal_.reset();
     enter(state_.problem.scale > 0 ? Phase::kOpen : Phase::kClose);
   } else if (proposal_) {
@@ -122,18 +122,18 @@ void Search::propose() {
     const Move& next = move();
     Index& uses = refining_ ? refinements_ : uses_[row_];
     if (uses >= next.budget || !state_.op.offers(next.needs) || (state_.routine() && !next.routine)) continue;
-    state_.attempt = uses++;
+    ++uses;
     proposal_ = next.propose(state_);
     if (!proposal_) return end_move();
-    if (!proposal_->geometry)
-      proposal_->geometry = geometry_of(state_.op, proposal_->model, state_.current->geometry);
+    geometry_ = geometry_of(state_.op, proposal_->model, state_.current->geometry);
     return;
   }
 }
 
 void Search::judge() {
   Proposal proposal = *std::exchange(proposal_, std::nullopt);
-  Posterior candidate(state_.problem, std::move(proposal.model), &*state_.current, proposal.geometry);
+  Posterior candidate(state_.problem, std::move(proposal.model), &*state_.current,
+                      std::exchange(geometry_, nullptr));
   const double gain = objective(state_.problem, candidate) - objective_;
   const bool accepted = gain > -proposal.slack || proposal.slack == INFINITY;
   const Move& made = move();

@@ -166,7 +166,7 @@ void OfdmTracker::relearn_now() {
   learner_.reset();
   const OfdmProblem problem(window(begin_), settings_, known_);
   if (age_ >= kInfancy) ambiguity_ = problem.ofdm.ambiguity();
-  const Posterior posterior = fit_batch(problem, age_ >= kWarmAge ? &*warm_ : nullptr, [] {});
+  const Posterior posterior = fit_batch(problem, age_ > kInfancy ? &*warm_ : nullptr, [] {});
   prepare_successor(problem, posterior, cluster_spread(problem, posterior).result());
   replay(kLongestWindow);
   due_ = age_ * (1 + kRefitGrowth) + 1;

@@ -131,7 +131,8 @@ def workloads(seed=0, repeats=1):
         return range(1000 * (seed + 1), 1000 * (seed + 1) + count * repeats)
 
     def cases(number, impair=lambda case, rng: case, **options):
-        return [impair(draw(each, **options), np.random.default_rng(each)) for each in seeds(number)]
+        drawn = [(draw(each, **options), np.random.default_rng(each)) for each in seeds(number)]
+        return [impair(case, rng).impaired(shifts=rng.uniform(0, 2)) for case, rng in drawn]
 
     def smoothed(number, *impair, delay_range=SETTINGS["delay_range"], **options):
         return [smoothing(case, delay_range=delay_range) for case in cases(number, *impair, **options)]
@@ -164,6 +165,8 @@ def workloads(seed=0, repeats=1):
         "phase noise": smoothed(5, impairments.phase_noise),
         "phase noise, comb": smoothed(6, impairments.phase_noise, **COMB),
         "SFO": smoothed(5, impairments.clock_error),
+        "SFO, 0 dB": smoothed(6, impairments.clock_error, snr=0),
+        "jumps, 20 pilots": smoothed(8, impairments.window_jumps, paths=FOUR, count=20),
         "jumps": smoothed(6, impairments.window_jumps),
         "jumps, comb": smoothed(5, impairments.window_jumps, **COMB),
         "interferer": smoothed(4, impairments.interferer),

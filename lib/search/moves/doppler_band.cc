@@ -9,18 +9,6 @@ struct Band {
   double gain = 0;     // in nats, less what noise alone would reach
 };
 
-// The largest of `size` powers, between the grid points: the top of a parabola through the amplitudes.
-double peak(const float* power, Index size) {
-  const double top = *std::max_element(power, power + size);
-  double best = top;
-  for (Index g = 1; g + 1 < size; ++g) {
-    if (power[g] < std::max(power[g - 1], power[g + 1]) || power[g] * (1 + kScallop) < top) continue;
-    const auto amplitude = [&](Index i) { return std::sqrt(std::max(power[i], 0.f)); };
-    best = std::max(best, std::pow(summit(amplitude(g - 1), amplitude(g), amplitude(g + 1)), 2));
-  }
-  return best;
-}
-
 // Searches the residual's delay-Doppler map for the band of one delay that stands out most. If n independent
 // bins have the mean power L, in noise variances, the gain is n (L - 1 - log L).
 Band strongest_band(const SearchState& s) {
@@ -51,9 +39,7 @@ Band strongest_band(const SearchState& s) {
     }
     const double bins = std::max(1.0, independent * width);
     for (Index f = 0; f + width <= tones; ++f) {
-      double level = std::max(1.0, static_cast<double>(sums.col(f).maxCoeff()) / width);
-      if (op.continuous() && bins * ((1 + kScallop) * level - 2) > std::max(best.gain, kClearBand))
-        level = peak(&sums(0, f), sums.rows()) / width;
+      const double level = std::max(1.0, static_cast<double>(sums.col(f).maxCoeff()) / width);
       const double low = (f - zero - 0.5) / bases.span, high = low + width / bases.span;
       const double choices = op.delay_bins() * (low > 0 || high < 0 ? 2 * tones : width);
       const double gain =

@@ -64,14 +64,12 @@ class Optimiser {
       if (tails.dynamics.decay > 0)
         keep_better(best, fit_decay(fit_doppler(tails, 2 * kShortStride), kShortStride));
     }
-    const bool wide = best.dynamics.doppler * bases_.spacing > kWideBand;
-    if (free_doppler && best.dynamics.doppler > 0 && (best.dynamics.decay > 0 || (thorough && wide))) {
+    if (free_doppler && best.dynamics.doppler > 0 && best.dynamics.decay > 0) {
       const LogGrid grid = decay_grid(bases_);
       Point markov = best;
       markov.dynamics.decay = grid.value(grid.nearest(best.dynamics.decay + best.dynamics.doppler));
       markov.dynamics.doppler = 0;
-      markov = fit_decay(at(markov), kLongStride / 2);
-      if (markov.score > best.score - kCloseRival) keep_better(best, fit_cfo(markov, 0.5 / bases_.span));
+      keep_better(best, fit_cfo(fit_decay(at(markov), kLongStride / 2), 0.5 / bases_.span));
     }
     if (best.phase_error.phases.size()) keep_better(best, fit_phases(best, kPhaseRefits));
     return best;
@@ -194,7 +192,6 @@ class Optimiser {
         stride = drop > 0 && drop < kFlatTop && stride <= leap / 4 ? 0 : stride / 2;
       }
     }
-    if (best.dynamics.*member * bases_.span < kNearlyStill) attempt(grid.lowest - 1);
     return best;
   }
 

@@ -96,10 +96,9 @@ std::optional<std::pair<Model, double>> grow(const Problem& problem, const Poste
     profits(j) = best_power(overlap.col(j), match2.col(j)).gain - prices(j);
   }
   if (!(profits.maxCoeff() > 0)) return std::nullopt;
-  Indices promising = select(positions.size(), [&](Index j) {
+  const Indices promising = select(positions.size(), [&](Index j) {
     return !effort.selective || profits(j) > (kPromisingShare - 1) * prices(j);
   });
-  defer_aliases(op, p.model, positions, profits, promising);
 
   Candidates candidates{{},
                         columns(match, promising),
@@ -138,7 +137,7 @@ MaybeProposal add_paths(SearchState& s) {
   auto growth = grow(s.problem, *s.current, std::exchange(s.shortlist, {}), usual_effort(s));
   if (!growth || (s.crowded() && growth->second < s.final_tolerance())) return std::nullopt;
   s.last_growth = growth->second;
-  return Proposal{std::move(growth->first), kGrowthSlack + kGrowthSlackShare * s.last_growth};
+  return Proposal{std::move(growth->first), kGrowthSlack};
 }
 
 // Half the surplus goes at a time, since the paths that stay then show what they are worth.

@@ -30,10 +30,6 @@ Indices find_outliers(const Problem& problem, const Posterior& p) {
 
 // The objective cannot judge outliers while the noise variance is as large as they make it.
 MaybeProposal screen_outliers(SearchState& s) {
-  if (s.attempt > 0) {
-    const bool fell = s.current->noise_estimate < (1 - kNoiseFall) * s.model().noise;
-    return fell ? imposed(s.current->next_model()) : MaybeProposal();
-  }
   Model model = s.model();
   model.outliers = find_outliers(s.problem, *s.current);
   return model.outliers == s.model().outliers ? MaybeProposal() : imposed(std::move(model));

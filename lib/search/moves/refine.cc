@@ -103,11 +103,10 @@ Newton::Newton(const Operator& op, const Posterior& p)
 
 Mat Newton::curvature(double damping) const {
   Mat matrix = curvature_;
-  for (Index k = 0; k < matrix.rows(); ++k) {
-    matrix(k, k) *= 1 + kRelativeDamping * (damping - 1);
+  matrix.diagonal() *= 1 + kRelativeDamping * (damping - 1);
+  for (Index k = 0; k < matrix.rows(); ++k)
     matrix(k, k) +=
         damping * (k < sizes_ ? kPowerDamping : kDelayDamping / (op_.resolution * op_.resolution));
-  }
   return matrix;
 }
 
@@ -115,12 +114,7 @@ std::pair<Model, double> Newton::step(double damping) const {
   Model model = p_.next_model();
   const double ratio = model.noise / p_.model.noise, ceiling = most_power(op_);
   const double noise_gain = (op_.observations - p_.dof) * (ratio - 1 - std::log(ratio));
-  // A power at its ceiling stays there, and the other parameters do without its help.
-  const auto room = [&](Index k) { return k < paths_ ? std::log(ceiling / model.powers(k)) : INFINITY; };
-  Mat matrix = curvature(damping);
-  for (Index k = 0; k < paths_; ++k)
-    matrix(k, k) += room(k) < kNearCeiling && gradient_(k) > 0 ? 1 / kNoiseFloor : 0;
-  Vec change = product(inverse(std::move(matrix)), Mat(gradient_));
+  Vec change = product(inverse(curvature(damping)), Mat(gradient_));
   if (moves_)
     change *=
         std::min(1.0, kMaxMove * op_.resolution / std::max(change.tail(moves_).cwiseAbs().maxCoeff(), kTiny));
@@ -130,8 +124,10 @@ std::pair<Model, double> Newton::step(double damping) const {
     change(sizes_ + k) = moved - std::exchange(model.delays(k), moved);
   }
   for (Index k = 0; k < sizes_; ++k) {
-    change(k) = std::min(std::clamp(change(k), -kMaxResize, kMaxResize), room(k));
-    (k < paths_ ? model.powers(k) : model.scatter.weights(k - paths_)) *= std::exp(change(k));
+    double& power = k < paths_ ? model.powers(k) : model.scatter.weights(k - paths_);
+    change(k) = std::clamp(change(k), -kMaxResize, kMaxResize);
+    if (k < paths_) change(k) = std::min(change(k), std::log(ceiling / power));
+    power *= std::exp(change(k));
   }
   return {std::move(model), noise_gain + 0.5 * std::abs(gradient_.dot(change))};
 }
@@ -216,17 +212,10 @@ MaybeProposal merge_paths(SearchState& s) {
   model.keep_paths(order);
 
   // The neighbours must move before the merged path can be judged.
-  Posterior merged(s.problem, std::move(model));
-  const auto shortfall = [&] { return objective(s.problem, *s.current) - objective(s.problem, merged); };
-  for (Index steps = 1; shortfall() > 0; ++steps) {
-    auto [moved, gain] = Newton(s.op, merged).step(1);
-    if (2 * gain < shortfall()) return std::nullopt;
-    if (steps >= kMergeSteps) return Proposal{std::move(moved)};
-    merged = Posterior(s.problem, std::move(moved));
-  }
-  Proposal proposal{std::move(merged.model)};
-  proposal.geometry = merged.geometry;
-  return proposal;
+  const Posterior merged(s.problem, std::move(model));
+  const double shortfall = objective(s.problem, *s.current) - objective(s.problem, merged);
+  auto [moved, gain] = Newton(s.op, merged).step(1);
+  return 2 * gain > shortfall ? Proposal{std::move(moved)} : MaybeProposal();
 }
 
 }  // namespace skts

@@ -3,6 +3,7 @@
 
 #include "../numeric/types.h"
 
+// clang-format off
 namespace skts {
 
 // The least noise variance, relative to the observations' power: single precision is exact well above it.
@@ -28,3 +29,4 @@ constexpr Index kObservationsPerFunction = 16;
 constexpr Index kBasisCache = 524288;
 
 }  // namespace skts
+// clang-format on

@@ -37,6 +37,7 @@ class Search {
   SearchState state_;
   double objective_ = 0;
   MaybeProposal proposal_;
+  SharedGeometry geometry_;  // the proposal's, made with it, which keeps the steps equally short
   std::optional<Posterior> before_trial_;
   std::vector<double> progress_;
 

@@ -7,10 +7,9 @@ namespace skts {
 
 struct Proposal {
   Model model;
-  double slack = 0;                   // it is accepted unless the objective falls by this much
-  double promise = 0;                 // the gain expected of a damped step, which is retried if it fails
-  double follow_up = -INFINITY;       // if it gains less than this, the move is not repeated
-  SharedGeometry geometry = nullptr;  // the model's, if it has been made
+  double slack = 0;              // it is accepted unless the objective falls by this much
+  double promise = 0;            // the gain expected of a damped step, which is retried if it fails
+  double follow_up = -INFINITY;  // if it gains less than this, the move is not repeated
 };
 using MaybeProposal = std::optional<Proposal>;
 
@@ -29,7 +28,6 @@ struct SearchState {
   double last_growth = 0;  // what the last round of growth promised
   bool stalled = false;    // growth has reached its end
   bool closing = false;    // no path is pruned any more
-  Index attempt = 0;       // how often the move has been asked before, in a row
   double damping = 1;      // of Newton steps
 
   // Passed from one move to another.

@@ -8,6 +8,7 @@
 
 #include "../smoother/tuning.h"
 
+// clang-format off
 namespace skts {
 
 // ---- The prior: objective.cc
@@ -91,7 +92,8 @@ constexpr double kMaxDamping = 1e3;
 constexpr double kSurprise = 2;
 // and is dropped at once if it also leaves this share of the power unexplained.
 constexpr double kUnexplained = 0.5;
-// A search is abandoned when it is this far behind where the best one was after as many rounds,
+// The search for still paths is abandoned when it is this far behind that for moving ones after as many
+// rounds,
 constexpr double kClearLead = 50;
 // from this round on.
 constexpr Index kFirstComparison = 3;
@@ -118,8 +120,6 @@ constexpr Index kDeepDepth = 12;
 constexpr Index kObservationsPerPath = 3;
 // A fitted timing is a new start if it differs from the last by this much.
 constexpr double kNewTiming = 0.4;
-// Beside a wrong jump a symbol's residual is this many standard deviations, and noise variances, too large.
-constexpr double kUnevenFit = 4;
 // Statistics that changed by more than this factor since the last batch are not carried over.
 constexpr double kLevelChange = 1e6;
 
@@ -149,10 +149,8 @@ constexpr double kFlankClearance = 0.24;
 constexpr double kPromisingShare = 0.5;
 // Candidates closer than this exclude each other in one round.
 constexpr double kSeparation = 0.9;
-// Growth may lower the objective by this much, since its delays are not yet refined,
+// Growth may lower the objective by this much, since its delays are not yet refined.
 constexpr double kGrowthSlack = 16;
-// and by this share of what it promised.
-constexpr double kGrowthSlackShare = 0.1;
 // A support is given up if it is this share of the last step behind the best of its layer.
 constexpr double kBeamWidth = 0.3;
 // A candidate that gains less than this share of the best may only be mending that one's delay.
@@ -176,16 +174,12 @@ constexpr double kPowerDamping = 0.2;
 constexpr double kDelayDamping = 6;
 // and Marquardt's share of each parameter's own curvature.
 constexpr double kRelativeDamping = 0.003;
-// A log power this near its ceiling is held there.
-constexpr double kNearCeiling = 0.1;
 // A step may lower the objective by this much, which is the smoother's own error.
 constexpr double kStepSlack = 0.05;
 // Beyond this many whole taps their powers are updated one by one, since coupling them costs the cube.
 constexpr Index kMaxCoupledTaps = 64;
 // Two paths are distinct at this (distance / its standard deviation)^2: three deviations.
 constexpr double kDistinct = 9;
-// Newton steps that the neighbours get before a merged path is judged.
-constexpr Index kMergeSteps = 2;
 // Paths that resemble each other each look dispensable, so one goes at a time: those this near,
 constexpr double kSimilarDistance = 1.5;
 // or with this squared correlation.
@@ -197,17 +191,13 @@ constexpr double kWorthDropping = 0.1;
 
 // The most Doppler bins of the delay-Doppler map.
 constexpr Index kMaxTones = 128;
-// A tone f cycles a symbol from zero is weakened by this times f^2: staggered combs repeat a path at f = 1
-// / 2.
+// A tone f cycles a symbol from zero is weakened by this times f^2: staggered combs repeat a path at f = 1 /
+// 2.
 constexpr double kTonePenalty = 1.8;
-// A band that fills all tones loses this share of its gain, since one that is too wide is hard to leave.
+// A band that fills all tones loses this share of its gain, lest one take in a path and its alias together.
 constexpr double kWidthPenalty = 0.15;
 // Each width tried exceeds the last by this share.
 constexpr double kWidthGrowth = 0.334;
-// A peak between grid points is at most this share higher than on them,
-constexpr double kScallop = 0.4;
-// which is worked out only for a band that could gain this much.
-constexpr double kClearBand = 30;
 // A batch smears each edge of the band over this many Doppler bins.
 constexpr double kLeakage = 0.3;
 // The decay that a band over all tones starts with, per symbol.
@@ -239,8 +229,6 @@ constexpr double kLeapOctaves = 2;
 constexpr double kLeapLoss = 3;
 // It ends when both neighbours lose less than this.
 constexpr double kFlatTop = 0.3;
-// Fading with fewer cycles a batch than this is compared with none.
-constexpr double kNearlyStill = 0.2;
 // The first stride of the line search for the CFO, in Doppler bins,
 constexpr double kCfoStride = 0.15;
 // which shrinks by this factor
@@ -252,10 +240,6 @@ constexpr double kSharpBend = 30;
 constexpr double kBandEdge = 0.7;
 // and pays this for each cycle a symbol beyond.
 constexpr double kAliasPenalty = 1e4;
-// Fading above this many cycles a symbol is compared with a decay alone,
-constexpr double kWideBand = 0.15;
-// whose CFO is fitted too if it is less than this behind.
-constexpr double kCloseRival = 10;
 
 // ---- The common phase error: moves/phase_noise.cc
 
@@ -331,8 +315,6 @@ constexpr Index kLeastScreened = 16;
 constexpr double kMaxOutlierShare = 0.2;
 // or more than one in this many of a symbol's.
 constexpr double kPilotsPerOutlier = 3;
-// The noise is re-estimated at once if leaving the outliers out lowers it by this share.
-constexpr double kNoiseFall = 0.2;
 
 // ---- Aliases: moves/aliases.cc
 
@@ -340,8 +322,6 @@ constexpr double kNoiseFall = 0.2;
 constexpr double kClusterReach = 8;
 // and at most, as a share of the alias period.
 constexpr double kAliasReach = 0.25;
-// A candidate on an alias need not wait if it gains this many times as much as any other.
-constexpr double kAliasLead = 10;
 // A path with less than this share of the power of the cluster that it mirrors is dropped on trial.
 constexpr double kFaintAlias = 0.05;
 
@@ -406,3 +386,4 @@ constexpr double kLeastDimming = 6;
 constexpr double kMostDimming = 100;
 
 }  // namespace skts
+// clang-format on

@@ -3,6 +3,7 @@
 
 #include "../model/tuning.h"
 
+// clang-format off
 namespace skts {
 
 // An outlier lies this many noise variances from its prediction, as noise does once in a million times.
@@ -27,3 +28,4 @@ constexpr double kStrayDeviations = 5;
 constexpr double kStrayMargin = 10;
 
 }  // namespace skts
+// clang-format on

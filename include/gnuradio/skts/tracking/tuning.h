@@ -4,6 +4,7 @@
 
 #include "../search/tuning.h"
 
+// clang-format off
 namespace skts {
 
 // ---- The filter of OfdmTracker: mode_state.cc and mode_filter.cc
@@ -43,8 +44,6 @@ constexpr double kWindowCycles = 1;
 constexpr double kHorizon = 8;
 // Until this age, any surprise is put down to the model being incomplete.
 constexpr Index kInfancy = 8;
-// From this age on a search starts from the last model.
-constexpr Index kWarmAge = 12;
 // Until this age the model improves too fast to wait for, and is refitted at once
 constexpr Index kYouth = 30;
 // whenever the age has grown by this share.
@@ -135,3 +134,4 @@ constexpr double kPowerMemory = 4;
 constexpr Index kProbation = 4;
 
 }  // namespace skts
+// clang-format on
