@@ -177,6 +177,7 @@ def workloads(seed=0, repeats=1):
         "long training": [single_carrier(each, 400, 2e-3) for each in seeds(2)],
         "tracking": tracked(),
         "tracking, start": tracked(first=4, times=40),
+        "tracking, comb": tracked(first=20, times=45, **COMB),
         "tracking, 8 pilots": tracked(count=8),
         "tracking, slow cluster": tracked(paths=CLUSTER, doppler=0.005, times=130),
         "tracking, other paths": tracked(other_paths, first=50),

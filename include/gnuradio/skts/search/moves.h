@@ -67,6 +67,9 @@ Indices find_outliers(const Problem& problem, const Posterior& posterior);
 // Drops the paths on the alias of a far stronger cluster. Phase noise passes for such paths, which then hide
 // it.
 MaybeProposal drop_aliases(SearchState& s);
+// Takes from `promising` the candidates that lie on an alias, for as long as others gain nearly as much.
+void defer_aliases(const Operator& op, const Model& model, const Vec& positions, const Vec& gains,
+                   Indices& promising);
 
 // ---- scatter.cc
 // Replaces a crowd of paths by scatter.

@@ -322,6 +322,8 @@ constexpr double kPilotsPerOutlier = 3;
 constexpr double kClusterReach = 8;
 // and at most, as a share of the alias period.
 constexpr double kAliasReach = 0.25;
+// A candidate on an alias need not wait if it gains this many times as much as any other.
+constexpr double kAliasLead = 10;
 // A path with less than this share of the power of the cluster that it mirrors is dropped on trial.
 constexpr double kFaintAlias = 0.05;
 
