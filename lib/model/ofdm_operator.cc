@@ -85,7 +85,7 @@ Atoms OfdmOperator::atoms(const Vec& positions) const {
   Atoms result{positions, {}, {Mat(used, count), Mat(used, count)}};
   result.columns.resize(count * lanes());
   const Index span = used_.back() - used_.front() + 1;
-  const bool dense = span < 3 * used;  // a table costs a third as much an entry
+  const bool dense = span < 3 * used;  // filling a table pays if a third of it is used
   std::vector<Complex> table(dense ? span : 0);
   std::vector<std::complex<float>> single(used), gathered(entry_.size());
   Phasor phasor;

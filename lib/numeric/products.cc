@@ -19,44 +19,43 @@ constexpr Index kTileHeight = 2 * kVectorBytes / sizeof(Real);
 constexpr Index kTileWidth = 6;
 constexpr Index kPackedDepth = 64,
                 kTilesAcross = 16;  // of `b` packed at a time: 48 kB, the first-level cache
+constexpr Index kTerms = 3;         // of a thin product at a time: their factors fit the registers
 constexpr Index kThin = 2;          // up to this width or depth, packing costs more than it saves
 
-// sums[j] = the sum over k of a[k] b[k][j].
-template <class Real>
-void multiply_tile(const Real* a, const Real* b, Index depth, Real* sums) {
-  typedef Real Vector __attribute__((vector_size(kVectorBytes)));
-  constexpr Index height = kTileHeight<Real>;
-  Vector top[kTileWidth] = {}, bottom[kTileWidth] = {};
-  for (Index k = 0; k < depth; ++k, a += height, b += kTileWidth) {
-    Vector upper, lower;
-    std::memcpy(&upper, a, sizeof upper);
-    std::memcpy(&lower, a + height / 2, sizeof lower);
-#pragma GCC unroll 6
-    for (Index j = 0; j < kTileWidth; ++j) {
-      top[j] += upper * b[j];
-      bottom[j] += lower * b[j];
-    }
-  }
-#pragma GCC unroll 6
-  for (Index j = 0; j < kTileWidth; ++j) {
-    std::memcpy(sums + j * height, &top[j], sizeof(Vector));
-    std::memcpy(sums + j * height + height / 2, &bottom[j], sizeof(Vector));
-  }
-}
-
-// Adds column j of a tile's sums to `out`, which holds `size` real numbers.
+// Adds one tile of the product of packed `a` and `b` to `out`, whose columns are `stride` real numbers apart.
+// Only the first `size` real numbers of the first `columns` count.
 template <class A, class B, class Real>
-void add_tile_column(Real* __restrict out, const Real* __restrict sums, Index j, Index size) {
-  const Real *by_real = sums + j * (sizeof(B) / sizeof(Real)) * kTileHeight<Real>,
-             *by_imag = by_real + kTileHeight<Real>;
-  if constexpr (std::is_same_v<B, Real>) {
-    for (Index n = 0; n < size; ++n) out[n] += by_real[n];
-  } else if constexpr (std::is_same_v<A, Real>) {
-    for (Index n = 0; n < size / 2; ++n) out[2 * n] += by_real[n], out[2 * n + 1] += by_imag[n];
-  } else {
-    for (Index n = 0; n < size; n += 2) {
-      out[n] += by_real[n] - by_imag[n + 1];
-      out[n + 1] += by_real[n + 1] + by_imag[n];
+void add_tile(const Real* a, const Real* b, Index depth, Real* out, Index stride, Index size, Index columns) {
+  typedef Real Vector __attribute__((vector_size(kVectorBytes), aligned(alignof(Real)), may_alias));
+  constexpr Index height = kTileHeight<Real>, lanes = height / 2, parts = sizeof(B) / sizeof(Real);
+  Vector sums[kTileWidth][2] = {};
+  for (Index k = 0; k < depth; ++k, a += height, b += kTileWidth) {
+    const Vector* column = reinterpret_cast<const Vector*>(a);
+#pragma GCC unroll 6
+    for (Index j = 0; j < kTileWidth; ++j) sums[j][0] += column[0] * b[j], sums[j][1] += column[1] * b[j];
+  }
+  constexpr Index vectors = 2 * sizeof(B) / sizeof(A);  // in a column of the tile
+#pragma GCC unroll 6
+  for (Index j = 0; j < kTileWidth / parts; ++j, out += stride) {
+    if (j == columns) break;
+    const Vector *by_real = sums[parts * j], *by_imag = sums[parts * j + parts - 1];
+    Vector result[vectors];
+#pragma GCC unroll 16
+    for (Index n = 0; n < height; ++n) {
+      const Index v = n / lanes, i = n % lanes;
+      if constexpr (parts == 1) {
+        result[v][i] = by_real[v][i];
+      } else if constexpr (vectors == 2) {
+        result[v][i] = n % 2 ? by_real[v][i] + by_imag[v][i - 1] : by_real[v][i] - by_imag[v][i + 1];
+      } else {
+        result[2 * n / lanes][2 * n % lanes] = by_real[v][i];
+        result[2 * n / lanes][2 * n % lanes + 1] = by_imag[v][i];
+      }
+    }
+    if (size >= vectors * lanes) {
+      for (Index v = 0; v < vectors; ++v) reinterpret_cast<Vector*>(out)[v] += result[v];
+    } else {
+      for (Index n = 0; n < size; ++n) out[n] += reinterpret_cast<const Real*>(result)[n];
     }
   }
 }
@@ -83,7 +82,6 @@ void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower)
   constexpr Index height = 2 * kVectorBytes / sizeof(A);
   alignas(32) Real packed_a[kPackedDepth * kTileHeight<Real>],
       packed_b[kTilesAcross][kPackedDepth * kTileWidth];
-  alignas(32) Real sums[kTileHeight<Real> * kTileWidth];
   const Index rows = out.rows(), cols = out.cols();
   for (Index left = 0; left < cols; left += kTilesAcross * width) {
     const Index right = std::min(cols, left + kTilesAcross * width);
@@ -94,22 +92,24 @@ void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower)
       for (Index i = lower ? left : 0; i < rows; i += height) {
         pack<height>(reinterpret_cast<A*>(packed_a), a, i, rows, first_k, depth);
         for (Index j = left; j < (lower ? std::min(right, i + height) : right); j += width) {
-          multiply_tile(packed_a, packed_b[(j - left) / width], depth, sums);
-          for (Index n = 0; n < std::min(width, cols - j); ++n) {
-            Real* column = reinterpret_cast<Real*>(&out(i, j + n));
-            if (i + height <= rows) add_tile_column<A, B>(column, sums, n, parts * height);
-            if (i + height > rows) add_tile_column<A, B>(column, sums, n, parts * (rows - i));
-          }
+          add_tile<A, B>(packed_a, packed_b[(j - left) / width], depth, reinterpret_cast<Real*>(&out(i, j)),
+                         parts * out.outerStride(), parts * (rows - i), cols - j);
         }
       }
     }
   }
 }
 
-// out += by a. Eigen's would round differently with the address of `out`, which may be the caller's.
-template <class Scalar>
-void add_multiple(Scalar* __restrict out, Scalar by, const Scalar* __restrict a, Index size) {
-  for (Index n = 0; n < size; ++n) out[n] += by * a[n];
+// out(first:) += the sum over `Terms` k from `k` on of a(first:, k) b(k). Eigen's product would round
+// differently with the address of `out`, which may be the caller's.
+template <Index Terms, class Scalar, class AtB>
+void add_multiples(Scalar* __restrict out, In<Scalar> a, const AtB& b, Index first, Index k) {
+  Scalar by[Terms];
+  for (Index i = 0; i < Terms; ++i) by[i] = b(k + i);
+  const Scalar* __restrict from = a.data() + k * a.outerStride();
+  for (Index n = first, rows = a.rows(), stride = a.outerStride(); n < rows; ++n) {
+    for (Index i = 0; i < Terms; ++i) out[n] += by[i] * from[n + i * stride];
+  }
 }
 
 // As add_tiles, for a matrix `a`.
@@ -120,9 +120,11 @@ void add_columns(Out<B>& out, In<A> a, const AtB& b, bool lower) {
     add_tiles<A, B>(out, stored, b, a.cols(), lower);
   } else if constexpr (std::is_same_v<A, B>) {
     for (Index j = 0; j < out.cols(); ++j) {
-      const Index first = lower ? j : 0;
-      for (Index k = 0; k < a.cols() && first < out.rows(); ++k)
-        add_multiple<B>(&out(first, j), b(j, k), &stored(first, k), out.rows() - first);
+      const auto by = [&](Index k) { return b(j, k); };
+      Index k = 0;
+      for (; k + kTerms <= a.cols(); k += kTerms)
+        add_multiples<kTerms, B>(out.col(j).data(), a, by, lower ? j : 0, k);
+      for (; k < a.cols(); ++k) add_multiples<1, B>(out.col(j).data(), a, by, lower ? j : 0, k);
     }
   }
 }

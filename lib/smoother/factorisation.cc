@@ -6,15 +6,15 @@ namespace {
 // Gram matrices that spread about their mean act as more noise. By the Marchenko-Pastur law the precision
 // falls by the factor kappa = 1 - load dof(kappa), with load = diversity / observations. Newton's method.
 double efficiency(const Eigen::ArrayXXd& snr, double load) {
-  // The equation is concave, so a step can overshoot zero; five a decade reach the least kappa in time.
-  constexpr double kSteps = 30, kMostShrinking = 0.2, kTolerance = 1e-4;
+  // A step can overshoot zero, so it is limited. The tolerance is 0.0004 dB of precision.
+  constexpr double kSteps = 30, kMostShrinking = 0.2, kRelativeError = 1e-4;
   double kappa = 1;
   for (int i = 0; i < kSteps && load > 0; ++i) {
     const Eigen::ArrayXXd variance = (1 + kappa * snr).inverse();
     const double excess = kappa - 1 + load * kappa * (snr * variance).sum();
     const double slope = 1 + load * (snr * variance.square()).sum();
     const double last = std::exchange(kappa, std::max(kappa - excess / slope, kMostShrinking * kappa));
-    if (std::abs(kappa - last) < kTolerance * last) break;
+    if (std::abs(kappa - last) < kRelativeError * last) break;
   }
   return kappa;
 }

@@ -1,7 +1,10 @@
 """The linear algebra that stays on one thread, against NumPy's."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from gnuradio.skts import bindings
 from gnuradio.skts.estimation import serial
 from support.ofdm_cases import normal
 
@@ -10,6 +13,14 @@ from support.ofdm_cases import normal
 def test_product(shapes):
     left, right = (normal(np.random.default_rng(0), *shape) for shape in shapes)
     np.testing.assert_allclose(serial.product(left, right), left @ right, atol=1e-12)
+
+
+@pytest.mark.parametrize("variant", bindings.variants())
+def test_product_at_every_edge_of_a_tile(variant):
+    rng = np.random.default_rng(3)
+    for rows, depth, columns in product([1, 2, 3, 7, 50], [1, 2, 4, 65], [1, 3, 4, 9]):
+        left, right = normal(rng, rows, depth), normal(rng, depth, columns)
+        np.testing.assert_allclose(bindings.core(variant).product(left, right), left @ right, atol=1e-12)
 
 
 def test_eigenvalues_and_eigenvectors():
