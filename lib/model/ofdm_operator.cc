@@ -83,7 +83,7 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
 Atoms OfdmOperator::atoms(const Vec& positions) const {
   const Index count = positions.size(), used = factor_weights.size();
   Atoms result{positions, {}, {Mat(used, count), Mat(used, count)}};
-  result.columns.resize(count * lanes());
+  result.columns.reserve(count * lanes());
   const Index span = used_.back() - used_.front() + 1;
   const bool dense = span < 3 * used;  // filling a table pays if a third of it is used
   std::vector<Complex> table(dense ? span : 0);
@@ -108,13 +108,14 @@ Atoms OfdmOperator::atoms(const Vec& positions) const {
       std::memcpy(&gathered[row], &single[entry_[row]], sizeof(single[0]));
     const auto* values = reinterpret_cast<const float*>(gathered.data());
     for (Index b = 0; b < lanes(); ++b, values += 2 * kLanes) {
-      Lane& lane = result.columns[k * lanes() + b];
+      Lane lane;
       const float* magnitudes = magnitudes_[b].data();
 #pragma omp simd
       for (Index i = 0; i < kLanes; ++i) {
         lane.re[i] = values[2 * i] * magnitudes[i];
         lane.im[i] = values[2 * i + 1] * magnitudes[i];
       }
+      result.columns.push_back(lane);
     }
   }
   return result;

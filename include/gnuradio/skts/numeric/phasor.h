@@ -14,13 +14,9 @@ class Phasor {
 
   void reset(double angle, std::int64_t first, std::int64_t last) {
     first_ = first;
-    const Complex step = cis(angle);
-    fine_[0] = 1;
-    for (int i = 1; i < kFine; ++i) fine_[i] = fine_[i - 1] * step;
-    const Complex stride = fine_[kFine - 1] * step;
     coarse_.resize((last - first) / kFine + 1);
-    coarse_[0] = cis(angle * static_cast<double>(first));
-    for (std::size_t i = 1; i < coarse_.size(); ++i) coarse_[i] = coarse_[i - 1] * stride;
+    const Complex stride = powers(1, cis(angle), fine_.data(), kFine);
+    powers(cis(angle * static_cast<double>(first)), stride, coarse_.data(), count(coarse_));
   }
 
   Complex operator()(std::int64_t k) const {
@@ -28,19 +24,27 @@ class Phasor {
     return coarse_[index / kFine] * fine_[index % kFine];
   }
 
-  // out[n] = (*this)(first + n), for the `count` values from the start of the range.
+  // out[n] = (*this)(first + n), for the `size` values from the start of the range.
   template <class Real>
-  void fill(std::complex<Real>* out, Index count) const {
-    const Eigen::Map<const Eigen::VectorXcd> fine(fine_.data(), kFine);
-    for (Index n = 0; n < count; n += kFine) {
-      const Index size = std::min<Index>(kFine, count - n);
-      Eigen::Matrix<Complex, kFine, 1> values = fine * coarse_[n / kFine];
-      const double* from = reinterpret_cast<const double*>(values.data());
-      std::copy(from, from + 2 * size, reinterpret_cast<Real*>(out + n));
+  void fill(std::complex<Real>* __restrict out, Index size) const {
+    for (Index n = 0; n < size; n += kFine) {
+      const Complex coarse = coarse_[n / kFine];
+      for (Index i = 0; i < std::min<Index>(kFine, size - n); ++i)
+        out[n + i] = std::complex<Real>(coarse * fine_[i]);
     }
   }
 
  private:
+  // out[n] = start step^n, by doubling, so that the products need not wait for each other. Returns step^size,
+  // if `size` is a power of two.
+  static Complex powers(Complex start, Complex step, Complex* out, Index size) {
+    out[0] = start;
+    for (Index done = 1; done < size; done *= 2, step *= step) {
+      for (Index n = 0; n < std::min(done, size - done); ++n) out[done + n] = out[n] * step;
+    }
+    return step;
+  }
+
   static constexpr int kFine = 32;
   std::int64_t first_ = 0;
   std::array<Complex, kFine> fine_;
