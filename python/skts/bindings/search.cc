@@ -58,7 +58,7 @@ py::array fill(const Channel& channel, const IVec& carriers, const Vec& times) {
     const py::gil_scoped_release released;
     (channel.*Fill)(carriers, times, data);
   }
-  return std::move(out);
+  return out;
 }
 
 template <auto Single, auto Double>

@@ -43,7 +43,7 @@ struct Storage {
   static py::object store(const std::vector<T>& values) {
     py::list list;
     for (const T& value : values) list.append(store(value));
-    return std::move(list);
+    return list;
   }
   template <class T>
   static py::object store(const std::optional<T>& value) {
