@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -137,3 +138,21 @@ def test_a_swallowed_interruption_comes_again_but_spares_the_cleaning_up():
             signal.raise_signal(signal.SIGTERM)
             steps.append("cleaned up")
     assert steps == ["cleaned up"] and signal.getsignal(signal.SIGTERM) == handler
+
+
+def test_a_thread_that_fails_is_reported_only_until_the_interruption(monkeypatch):
+    def fail(words):
+        thread = threading.Thread(target=int, args=[words])
+        thread.start()
+        thread.join()
+
+    reported = []
+    monkeypatch.setattr(threading, "excepthook", lambda failure: reported.append(str(failure.exc_value)))
+    with pytest.raises(Interrupted), interruptible():
+        fail("before")
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            fail("during")
+    fail("after")
+    assert [words.split()[-1] for words in reported] == ["'before'", "'after'"]

@@ -25,6 +25,7 @@ def interruptible() -> Iterator[None]:
 
     Libraries lose such an exception: a destructor drops it, and an import may turn it into an ImportError.
     So it is raised again and again, except while it is being handled, which also protects the cleaning up.
+    What other threads raise from then on is not reported: joblib's stumbles over the jobs that were dropped.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -48,12 +49,15 @@ def interruptible() -> Iterator[None]:
     ]
     repeater = threading.Thread(target=repeat, args=[threading.get_ident()], daemon=True)
     repeater.start()
+    report = threading.excepthook
+    threading.excepthook = lambda failure: None if received else report(failure)
     before = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
     finally:
         over.set()
         repeater.join()
+        threading.excepthook = report
         for number, handler in before.items():
             signal.signal(number, handler)
         if received:
