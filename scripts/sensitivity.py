@@ -3,7 +3,7 @@
 Usage: .venv/bin/python scripts/sensitivity.py [CONSTANT ...]
 
 It builds a copy of the core whose constants can be scaled from the environment, and runs the workloads of
-tests/support/workloads.py on it. All constants take about 25 minutes of processor time.
+tests/support/workloads.py on it. All constants take about 40 minutes of processor time.
 """
 
 import os

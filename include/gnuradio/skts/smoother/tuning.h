@@ -7,25 +7,25 @@
 namespace skts {
 
 // An outlier lies this many noise variances from its prediction, as noise does once in a million times.
-constexpr double kOutlier = 14;
+constexpr double kOutlier = 14;  // /2: -0.3 dB, still comb; x2: -0.1 dB, front end
 // Conjugate gradients end when further iterations could bring less evidence than this, in nats,
-constexpr double kSolveTolerance = 0.01;
+constexpr double kSolveTolerance = 0.01;  // /2: +0.3 dB, still comb; x2: +0.2 dB, front end
 // and less than this share of all that there was to gain,
-constexpr double kSolveReduction = 1e-4;
+constexpr double kSolveReduction = 1e-4;  // /2: -; x2: -
 // or after this many. A few are usual.
-constexpr Index kMaxSolveIterations = 200;
+constexpr Index kMaxSolveIterations = 200;  // /2: -; x2: -
 // The least share of the observations that is taken to be left for estimating the noise.
-constexpr double kLeastFreeShare = 0.02;
+constexpr double kLeastFreeShare = 0.02;  // /2: -; x2: -
 // The periodogram leaves out time functions with less than this share of the first one's variance.
-constexpr double kPeriodogramShare = 0.02;
+constexpr double kPeriodogramShare = 0.02;  // /2: -; x2: -
 // The dynamics are learned from at most this many of the strongest modes.
-constexpr Index kMaxSeriesModes = 48;
+constexpr Index kMaxSeriesModes = 48;  // /2: -; x2: -
 // A mode with a lower SNR over the batch is not tracked.
-constexpr double kFaintMode = 0.03;
+constexpr double kFaintMode = 0.03;  // /2: -; x2: -
 // A peak outside the delay range is a path if it is this many standard deviations above the noise,
-constexpr double kStrayDeviations = 5;
+constexpr double kStrayDeviations = 5;  // /2: -; x2: -
 // and this many noise variances more, since the tail is exponential.
-constexpr double kStrayMargin = 10;
+constexpr double kStrayMargin = 10;  // /2: -; x2: -
 
 }  // namespace skts
 // clang-format on

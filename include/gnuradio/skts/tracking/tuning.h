@@ -10,128 +10,128 @@ namespace skts {
 // ---- The filter of OfdmTracker: mode_state.cc and mode_filter.cc
 
 // The ripple of the Chebyshev spectrum: asinh(1 / epsilon) = kRipple * kOrder / 2.
-constexpr double kRipple = 0.25;
+constexpr double kRipple = 0.25;  // /2: +0.6 dB, tracking, phase noise; x2: -0.2 dB, tracking, phase noise
 // The band is wider than the learned one by this share,
-constexpr double kBandMargin = 0.05;
+constexpr double kBandMargin = 0.05;  // /2: -0.2 dB, tracking, phase noise; x2: -0.4 dB, tracking, phase noise
 // and at least this many cycles a window, since slower fading cannot be ruled out.
-constexpr double kLeastBand = 0.1;
+constexpr double kLeastBand = 0.1;  // /2: +0.4 dB, tracking, slow cluster; x2: +0.8 dB claimed, tracking, slow cluster
 // With this many pilots for each strong mode, the covariances between modes are negligible.
-constexpr double kPilotsPerMode = 4;
+constexpr double kPilotsPerMode = 4;  // /2: -; x2: +0.1 dB, tracking, phase noise
 // With more modes they are dropped in any case, since they cost the cube.
-constexpr Index kMaxCoupledModes = 128;
+constexpr Index kMaxCoupledModes = 128;  // /2: -; x2: -
 // The least variance of a mode, just above the rounding error of its covariance.
-constexpr double kLeastVariance = 1e-13;
+constexpr double kLeastVariance = 1e-13;  // /2: -; x2: -
 // Pilots are left out as outliers only if they are at most one in this many.
-constexpr double kPilotsPerHit = 5;
+constexpr double kPilotsPerHit = 5;  // /2: -; x2: -
 // The step, in samples, of the search for a jump of the FFT window,
-constexpr double kJumpStep = 0.25;
+constexpr double kJumpStep = 0.25;  // /2: -; x2: -
 // that of the last parabola,
-constexpr double kFineJumpStep = 0.02;
+constexpr double kFineJumpStep = 0.02;  // /2: -; x2: -
 // and the least jump.
-constexpr double kLeastJump = 0.05;
+constexpr double kLeastJump = 0.05;  // /2: -; x2: -
 
 // ---- Learning: ofdm_tracker.cc
 
 // The search sees a window of this many symbols, doubled as needed
-constexpr Index kShortestWindow = 32;
+constexpr Index kShortestWindow = 32;  // /2: -; x2: -
 // up to this many,
-constexpr Index kLongestWindow = 128;
+constexpr Index kLongestWindow = 128;  // /2: -; x2: -
 // until it holds this many pilots,
-constexpr Index kWindowPilots = 1000;
+constexpr Index kWindowPilots = 1000;  // /2: -; x2: -
 // and this many cycles of the Doppler shift: slow fading takes long to show every path.
-constexpr double kWindowCycles = 1;
+constexpr double kWindowCycles = 1;  // /2: -; x2: -
 // What came this many windows ago, before a pause, says nothing of the gains.
-constexpr double kHorizon = 8;
+constexpr double kHorizon = 8;  // /2: -; x2: -
 // Until this age, any surprise is put down to the model being incomplete.
-constexpr Index kInfancy = 8;
+constexpr Index kInfancy = 8;  // /2: -0.3 dB, tracking, slow cluster; x2: -0.3 dB, tracking, slow cluster
 // Until this age the model improves too fast to wait for, and is refitted at once
-constexpr Index kYouth = 30;
+constexpr Index kYouth = 30;  // /2: +0.7 dB, tracking, phase noise; x2: +6.8 dB, tracking, level drop
 // whenever the age has grown by this share.
-constexpr double kRefitGrowth = 0.25;
+constexpr double kRefitGrowth = 0.25;  // /2: -0.3 dB, tracking, phase noise; x2: +0.6 dB, tracking, phase noise
 // After new gains, the paths are checked at this age.
-constexpr Index kRecheckAge = 6;
+constexpr Index kRecheckAge = 6;  // /2: -; x2: +1.9 dB, tracking, moved paths
 // Symbols between the starts of two searches.
-constexpr Index kPeriod = 40;
+constexpr Index kPeriod = 40;  // /2: +0.2 dB, tracking, more noise; x2: +0.3 dB, tracking, slow cluster
 // A new filter replays at least this many symbols,
-constexpr Index kReplay = 24;
+constexpr Index kReplay = 24;  // /2: +1.0 dB, tracking, phase noise; x2: +0.4 dB, tracking, phase noise
 // or this share of the window,
-constexpr double kReplayShare = 0.6;
+constexpr double kReplayShare = 0.6;  // /2: +0.2 dB claimed, tracking, slow cluster; x2: +0.4 dB, tracking, phase noise
 // at this many an update.
-constexpr Index kReplayPerSymbol = 6;
+constexpr Index kReplayPerSymbol = 6;  // /2: -; x2: -0.1 dB claimed, tracking, more noise
 // A cluster spread triples the filter's work. With up to this many paths
-constexpr Index kFewPaths = 5;
+constexpr Index kFewPaths = 5;  // /2: -; x2: -0.3 dB, tracking, 8 pilots
 // it is used up to this many Doppler cycles a window, since hidden paths emerge as the gains turn.
-constexpr double kFewPathCycles = 2.5;
+constexpr double kFewPathCycles = 2.5;  // /2: -; x2: -
 
 // ---- Surprises: ofdm_tracker.cc
 
 // The NIS of n pilots exceeds 1 + a / sqrt(n) + b / n about once in 100,000 symbols, with this a
-constexpr double kAlarmDeviations = 4.5;
+constexpr double kAlarmDeviations = 4.5;  // /2: -0.5 dB, tracking, phase noise; x2: -
 // and this b, for the chi-squared law's skew.
-constexpr double kAlarmSkew = 6;
+constexpr double kAlarmSkew = 6;  // /2: -0.2 dB, tracking, phase noise; x2: -0.3 dB, tracking, phase noise
 // The alarm level is higher by this share, for the errors of the model.
-constexpr double kAlarmMargin = 0.15;
+constexpr double kAlarmMargin = 0.15;  // /2: -0.2 dB, tracking, phase noise; x2: -
 // An NIS of this many alarm levels is a plain break.
-constexpr double kBreak = 2;
+constexpr double kBreak = 2;  // /2: +0.2 dB, tracking, moved paths; x2: -
 // No change of the noise accounts for this NIS.
-constexpr double kWild = 30;
+constexpr double kWild = 30;  // /2: +0.1 dB, tracking, 8 pilots; x2: -0.1 dB claimed, tracking, 8 pilots
 // A jump or new gains must take at least this share off the NIS's excess.
-constexpr double kExplainedShare = 0.5;
+constexpr double kExplainedShare = 0.5;  // /2: -; x2: +22.0 dB, tracking, jumps
 // A jump may leave this share of the NIS above the alarm level, for the error of its size.
-constexpr double kJumpResidue = 0.02;
+constexpr double kJumpResidue = 0.02;  // /2: -; x2: -
 // The CUSUM watches for the NIS to rise by this share,
-constexpr double kRise = 0.6;
+constexpr double kRise = 0.6;  // /2: -0.3 dB, tracking, phase noise; x2: +0.2 dB, tracking, phase noise
 // and raises the alarm at this many nats.
-constexpr double kAlarm = 16;
+constexpr double kAlarm = 16;  // /2: +3.8 dB, tracking, noise bursts; x2: -0.2 dB claimed, tracking, 8 pilots
 // One symbol adds at most this many, so that it cannot raise the alarm alone.
-constexpr double kMostPerSymbol = 11.2;
+constexpr double kMostPerSymbol = 11.2;  // /2: +34.1 dB, tracking, other paths; x2: +3.8 dB, tracking, noise bursts
 // A symbol that brings this many
-constexpr double kPlainChange = 48;
+constexpr double kPlainChange = 48;  // /2: -; x2: -
 // does not take along earlier ones that brought fewer than this.
-constexpr double kSlightChange = 9.6;
+constexpr double kSlightChange = 9.6;  // /2: -; x2: +34.1 dB, tracking, other paths
 // The signal has gone if its power is this share of the noise's.
-constexpr double kLevelFall = 0.05;
+constexpr double kLevelFall = 0.05;  // /2: -; x2: -
 // The paths have changed if a fresh fit lowers the noise by this share.
-constexpr double kBetterFit = 0.3;
+constexpr double kBetterFit = 0.3;  // /2: -0.2 dB, tracking, 8 pilots; x2: +1.5 dB, tracking, phase noise
 
 // ---- ScTracker: sc_filter.cc and sc_tracker.cc. Rates are in radians a symbol.
 
 // The most paths.
-constexpr Index kMaxTrackedTaps = 64;
+constexpr Index kMaxTrackedTaps = 64;  // /2: -; x2: -
 // The damping of each path's slope, relative to the rate.
-constexpr double kSlopeDamping = 0.1;
+constexpr double kSlopeDamping = 0.1;  // /2: -; x2: -
 // Symbols between changes to the model.
-constexpr Index kReview = 8;
+constexpr Index kReview = 8;  // /2: -0.4 dB, tracking taps, change; x2: +1.6 dB, tracking taps, change
 // The rate of fading to start with,
-constexpr double kFirstRate = 3e-3;
+constexpr double kFirstRate = 3e-3;  // /2: +0.8 dB, tracking taps; x2: -0.2 dB, tracking taps
 // the least
-constexpr double kSlowest = 1e-6;
+constexpr double kSlowest = 1e-6;  // /2: -; x2: -
 // and the most.
-constexpr double kFastest = 0.1;
+constexpr double kFastest = 0.1;  // /2: -; x2: -
 // The change of log(rate) for one symbol's evidence,
-constexpr double kRateStep = 0.02;
+constexpr double kRateStep = 0.02;  // /2: +0.1 dB, tracking taps; x2: +0.1 dB, tracking taps
 // which is clipped at this many standard deviations.
-constexpr double kRateClip = 3;
+constexpr double kRateClip = 3;  // /2: -; x2: -
 // The symbols over which the noise is averaged,
-constexpr double kNoiseMemory = 64;
+constexpr double kNoiseMemory = 64;  // /2: -0.2 dB, tracking taps; x2: +0.5 dB, tracking taps
 // each counting with at most this NIS.
-constexpr double kNisClip = 10;
+constexpr double kNisClip = 10;  // /2: -; x2: -
 // A new path must bring this many nats beyond the logarithm of the taps.
-constexpr double kFalseAlarm = 5;
+constexpr double kFalseAlarm = 5;  // /2: -0.6 dB, tracking taps, change; x2: +1.2 dB, tracking taps, change
 // A change of the power by this factor is a spike, or if it lasts a new channel.
-constexpr double kLevelJump = 1e3;
+constexpr double kLevelJump = 1e3;  // /2: -; x2: -
 // The paths are gone if they leave this share of the power unexplained,
-constexpr double kLostShare = 0.5;
+constexpr double kLostShare = 0.5;  // /2: -; x2: +0.8 dB, tracking taps, change
 // and this many times the noise.
-constexpr double kLostNoise = 4;
+constexpr double kLostNoise = 4;  // /2: -; x2: -
 // A path's strength and the correlator average over 1 / rate symbols, but at least this many
-constexpr double kShortestMemory = 64;
+constexpr double kShortestMemory = 64;  // /2: -; x2: -
 // and, for the strength, at most this many. The correlator may take twice as many.
-constexpr double kLongestMemory = 512;
+constexpr double kLongestMemory = 512;  // /2: -; x2: -
 // A path's power averages over this many times as long.
-constexpr double kPowerMemory = 4;
+constexpr double kPowerMemory = 4;  // /2: -; x2: -
 // A new path stays for at least this many reviews.
-constexpr Index kProbation = 4;
+constexpr Index kProbation = 4;  // /2: -; x2: -
 
 }  // namespace skts
 // clang-format on
