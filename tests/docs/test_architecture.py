@@ -12,13 +12,8 @@ def test_the_page_names_each_move_and_the_file_that_holds_it():
     table = (ROOT / "lib/search/search.cc").read_text()
     moves = set(re.findall(r"\{P::k\w+, +(\w+),", table))
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    listed = {
-        move: path
-        for names, path in re.findall(
-            r"^\| (`.*?`) \|.*\(\.\./(lib/search/moves/.*?)\) \|$", page, re.MULTILINE
-        )
-        for move in re.findall(r"\w+", names)
-    }
+    rows = re.findall(r"^\| (`.*?`) \|.*\(\.\./(lib/search/moves/.*?)\) \|$", page, re.MULTILINE)
+    listed = {move: path for names, path in rows for move in re.findall(r"\w+", names)}
     assert moves and set(listed) == moves
     for move, path in listed.items():
         assert f"MaybeProposal {move}(" in (ROOT / path).read_text()
