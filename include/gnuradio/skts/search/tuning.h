@@ -1,11 +1,11 @@
 // The choices of the search. Evidence and prices are in nats, and distances along the delay axis in delay
 // bins.
 //
-// After each constant, scripts/sensitivity.py writes what halving (/2) and doubling (x2) it does to the workloads
-// of tests/support/workloads.py: the largest change of any one's error, else of the error that the estimator
-// claims, else of its time. A dash means under 0.1 dB and under a factor of 1.5. A workload has only a few runs,
-// so a few tenths of a dB are often one search that ended elsewhere, and a guard against a rare failure may show
-// a dash. The other layers' constants meet only one of the trackers' workloads.
+// After each constant, scripts/sensitivity.py writes what halving (/2) and doubling (x2) it does to the
+// workloads of tests/support/workloads.py: the largest change of any one's error, else of the error that the
+// estimator claims, else of its time. A dash means under 0.1 dB and under a factor of 1.5. A workload has
+// only a few runs, so a few tenths of a dB are often one search that ended elsewhere, and a guard against a
+// rare failure may show a dash. The other layers' constants meet only one of the trackers' workloads.
 #pragma once
 
 #include "../smoother/tuning.h"
