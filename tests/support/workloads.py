@@ -12,10 +12,8 @@ from gnuradio.skts.experiments.baselines.wiener import jakes_kernel
 from scipy.linalg import toeplitz
 
 from support import impairments
-from support.ofdm_cases import EVA, FOUR, SETTINGS, USED, draw, fading, normal, steering
+from support.ofdm_cases import CLUSTER, DENSE, EVA, FOUR, SETTINGS, USED, draw, fading, normal, steering
 
-CLUSTER = (8 + np.array([0, 0.5, 1.1, 1.4, 1.7, 2.9, 6.3]), np.array([1, 0.8, 0.6, 0.5, 0.16, 0.02, 0.01]))
-DENSE = (np.arange(1.0, 61), np.exp(-np.arange(60) / 30))
 _rng = np.random.default_rng(0)
 CLUSTERS = (np.repeat([11, 48, 80], 8) + _rng.exponential(1.7, 24), 10 ** _rng.uniform(-1.5, 0, 24))
 COMB = {"comb": True, "count": 100}

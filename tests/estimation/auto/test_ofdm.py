@@ -7,10 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import skts
 from gnuradio.skts.experiments.baselines.wiener import wiener
-from support.ofdm_cases import EVA, FFT_LEN, FOUR, SETTINGS, USED, db, draw, excess_db, normal
-
-CLUSTER = (8 + np.array([0, 0.5, 1.1, 1.4, 1.7, 2.9, 6.3]), np.array([1, 0.8, 0.6, 0.5, 0.16, 0.02, 0.01]))
-DENSE = (np.arange(1.0, 61), np.exp(-np.arange(60) / 30))
+from support.ofdm_cases import CLUSTER, DENSE, EVA, FFT_LEN, FOUR, SETTINGS, USED, db, draw, excess_db, normal
 
 
 @pytest.mark.parametrize(
