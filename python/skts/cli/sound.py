@@ -26,10 +26,13 @@ _IMAGES = ("png", "pdf", "svg", "jpg", "jpeg")
 def configure(parser: argparse.ArgumentParser) -> None:
     # argparse takes only plain numbers for values when they begin with a minus, and -2.5M is none.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("file", metavar="FILE", help="a SigMF, WAV or raw recording")
+    parser.add_argument("file", metavar="FILE", help="a recording of I and Q, or - for the standard input")
     add = parser.add_argument_group("the recording").add_argument
-    add("--format", metavar="F", help="cf32, cs16, cs8, cu8, wav or sigmf (default: by the file's name)")
-    add("--rate", metavar="R", help="samples a second (default: what the file says)")
+    add(
+        "--format", metavar="F", help="such as cf32, cs16, cs8, cu8 or cs16_be (default: by name and content)"
+    )
+    add("--variable", metavar="NAME", help="the samples, in a .mat or .npz file that holds several arrays")
+    add("--rate", metavar="R", help="samples a second (default: what the file or its name says)")
     add("--offset", metavar="HZ", default="0", help="where the signal is, if over 100 kHz off the centre")
     add("--start", metavar="S", type=float, default=0.0, help="skip this many seconds")
     add("--duration", metavar="S", type=float, default=math.inf, help="read at most this many seconds")
@@ -49,17 +52,19 @@ def run(args: argparse.Namespace) -> int:
     from ..files.recordings import hertz, open_recording
     from ..sounding.text import describe
 
-    with open_recording(args.file, args.format, hertz(args.rate) if args.rate else None) as recording:
-        rate = recording.rate or 0.0
-        finder = _finder(args, rate)
-        if not 0 <= args.start < len(recording) / rate:
-            raise ValueError(f"--start must be from 0 to the recording's {len(recording) / rate:.4g} s")
-        if not args.duration > 0:
-            raise ValueError(f"--duration must be above 0, not {args.duration:g}")
-        count = round(min(args.duration * rate, len(recording)))
-        report = _sound(args, recording.part(round(args.start * rate), count), finder)
+    if not 0 <= args.start < math.inf:
+        raise ValueError(f"--start must be 0 or more, and finite, not {args.start:g}")
+    if not args.duration > 0:
+        raise ValueError(f"--duration must be above 0, not {args.duration:g}")
+    rate, until_s = hertz(args.rate) if args.rate else None, args.start + args.duration
+    with open_recording(args.file, args.format, rate, variable=args.variable, until_s=until_s) as recording:
+        readings = recording.readings(args.start, args.duration)
+        finder = _finder(args, readings[0].rate or 0.0)
+        report = _sound(args, readings, finder)
     text = json.dumps(report, indent=2) if args.json else describe(report, finder)
     print(text if "utf" in (sys.stdout.encoding or "").lower() else text.replace("µ", "u"))
+    for warning in report["warnings"]:
+        print(f"skts sound: warning: {warning}", file=sys.stderr)
     return 0
 
 
@@ -91,20 +96,22 @@ def _check_outputs(args: argparse.Namespace, recording: "Recording") -> None:
         require("matplotlib", user="--plot")
 
 
-def _sound(args: argparse.Namespace, recording: "Recording", finder: "Finder") -> dict[str, Any]:
+def _sound(args: argparse.Namespace, readings: list["Recording"], finder: "Finder") -> dict[str, Any]:
     from tqdm import tqdm
 
     from ..files.atomic import replacing
     from ..files.text import naming
     from ..sounding.archive import Archive
     from ..sounding.pictures import Pictures
+    from ..sounding.readings import best_reading, recording_warnings
     from ..sounding.recording import locate, snapshots
     from ..sounding.summary import Summary
 
-    _check_outputs(args, recording)
+    _check_outputs(args, readings[0])
     with ExitStack() as stack, naming(args.file):
         plot, save = (path and stack.enter_context(replacing(path)) for path in (args.plot, args.save))
-        found = locate(recording, finder)
+        found = best_reading(readings, lambda reading: locate(reading, finder))
+        recording = found.recording
         # Shown on a terminal only, once the work has taken a second.
         style: dict[str, Any] = {"unit": "S", "unit_scale": True, "delay": 1, "disable": None}
         bar = stack.enter_context(tqdm(total=len(recording) - found.start, leave=False, **style))
@@ -120,7 +127,8 @@ def _sound(args: argparse.Namespace, recording: "Recording", finder: "Finder") -
                 if gatherer:
                     gatherer.add(snapshot)
         about = {"format": recording.format, "sample_rate": finder.rate, "frequency_hz": recording.frequency}
-        report = summary.report() | about
+        report: dict[str, Any] = summary.report() | about
+        report["warnings"] = [*recording_warnings(recording), *report.get("warnings", [])]
         if pictures:
             kind = Path(args.plot).suffix[1:].lower()
             pictures.save(plot, kind if kind in _IMAGES else "png", report, summary.paths())
