@@ -8,7 +8,7 @@ from gnuradio.skts.channels.fading import complex_normal
 from gnuradio.skts.experiments.baselines import adaptive, kalman, numpy_skts, pursuit
 from gnuradio.skts.experiments.baselines.interpolation import ls_linear
 from gnuradio.skts.experiments.baselines.ksbl import ksbl, ksbl_iterations
-from gnuradio.skts.experiments.baselines.wiener import bound, jakes_kernel, wiener
+from gnuradio.skts.experiments.baselines.wiener import bound, from_correlations, jakes_kernel, wiener
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
@@ -66,6 +66,17 @@ def test_wiener_is_the_posterior_mean_of_a_flat_profile(rng):
     prior = np.kron(kernel, rays @ rays.conj().T / 4000)
     expected, _ = posterior(observed, np.eye(20)[carriers + 10], prior, 0.05)
     assert_allclose(wiener(observed, carriers, band, 32, (-2, 7), kernel, 0.05), expected, atol=1e-4)
+
+
+def test_the_filter_from_correlations_is_the_posterior_mean_on_every_symbol(rng):
+    times, carriers = np.array([1, 4]), np.array([[0, 5, 9], [2, 5, 11]])
+    observed, kernel = complex_normal(rng, (2, 3)), jakes_kernel(np.arange(6), 0.1)
+    rays = np.exp(-2j * np.pi * np.outer(np.arange(12), [0.5, 3.2]) / 32) * [0.8, 0.6]
+    y, matrices = np.zeros((6, 3), complex), np.zeros((6, 3, 12))
+    y[times], matrices[times] = observed, np.eye(12)[carriers]
+    expected, _ = posterior(y, matrices, np.kron(kernel, rays @ rays.conj().T), 0.05)
+    found = from_correlations(observed, carriers, times, rays @ rays[0].conj(), kernel, 0.05)
+    assert_allclose(found, expected, atol=1e-10)
 
 
 def test_interpolation_is_exact_on_a_plane_behind_a_known_delay():

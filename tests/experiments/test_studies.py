@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from gnuradio.skts.cli import main
 from gnuradio.skts.experiments import scenarios, studies
-from gnuradio.skts.experiments.studies import estimators, runner
+from gnuradio.skts.experiments.studies import estimators, pilots, runner
 from gnuradio.skts.experiments.studies.coded import Payload
-from gnuradio.skts.experiments.studies.study import BER, EXCESS, NMSE, SECONDS
+from gnuradio.skts.experiments.studies.study import BER, EXCESS, NMSE, OVERCONFIDENCE, SECONDS
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
@@ -40,6 +40,7 @@ ORDERINGS = {
     "single-carrier": ["oracle rt-skts", "auto kalman", "skts rls"],
     "mri": ["oracle bpdn", "skts bpdn", "auto bpdn"],
     "accuracy": ["bound causal-bound", "auto wiener", "auto-track interpolation", "wiener-span wiener"],
+    "pilots": ["bound wiener", "bound auto"],
 }
 
 
@@ -63,6 +64,17 @@ def test_quick_study(tmp_path, capsys, name):
         assert imread(tmp_path / "mri-images.png").std() > 0.05
     if name == "accuracy":
         assert_allclose(means(rows, EXCESS)["auto"], errors["auto"] - errors["bound"], atol=2e-3)
+    if name == "pilots":
+        assert_allclose(means(rows, OVERCONFIDENCE)["auto"], errors["auto"] - errors["auto-claim"], atol=2e-3)
+        assert errors["wiener"] < -pilots.SNR_DB
+
+
+@pytest.mark.parametrize("layout", pilots.LAYOUTS.values())
+def test_a_layout_holds_as_many_pilots_as_the_axis_says(layout):
+    for count in pilots.COUNTS:
+        band, carriers = layout.place(count)
+        assert carriers.shape == (len(layout.times), count / len(layout.times))
+        assert np.isin(carriers, band).all() and len(band) <= pilots.FFT_LEN
 
 
 def test_figures_depend_on_the_seed_but_not_on_workers_or_other_methods(tmp_path):

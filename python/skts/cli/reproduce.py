@@ -1,4 +1,4 @@
-"""Run the paper's experiments, and the accuracy study of the default method.
+"""Run the paper's experiments, and the accuracy studies of the default method.
 
 Each study writes NAME.png and NAME.csv. The same seed gives the same figures, whatever the workers.
 """

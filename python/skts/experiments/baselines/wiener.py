@@ -72,6 +72,28 @@ def wiener(
     return bound(observed, shapes[carriers - first], kernel, noise_var) @ shapes[wanted - first].T
 
 
+def from_correlations(
+    observed: NDArray[Any],
+    carriers: NDArray[Any],
+    times: NDArray[Any],
+    correlation: NDArray[Any],
+    kernel: NDArray[Any],
+    noise_var: float,
+) -> NDArray[np.complex128]:
+    """The posterior mean (S, C) of a frame, from responses (T, N) at `carriers` (T, N) and `times` (T,).
+
+    Carriers and symbols count from 0. `correlation` (C,) is the mean of H(k + lag) conj(H(k)), and `kernel`
+    (S, S) the correlation in time. The cost is the cube of the pilots, where that of `bound` and `wiener` is
+    the cube of the channel's degrees of freedom.
+    """
+    by_lag = np.r_[correlation, correlation[:0:-1].conj()]
+    where, when = carriers.ravel(), np.repeat(times, carriers.shape[1])
+    across = by_lag[np.subtract.outer(np.arange(len(correlation)), where)]
+    covariance = across[where] * kernel[np.ix_(when, when)] + noise_var * np.eye(len(where))
+    weights = cho_solve(cho_factor(covariance, check_finite=False), observed.ravel(), check_finite=False)
+    return (kernel[:, when] * weights) @ across.T
+
+
 @lru_cache(maxsize=4)
 def _flat_profile(carriers: int, width: float) -> NDArray[Any]:
     index = np.arange(carriers)

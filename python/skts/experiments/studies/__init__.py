@@ -17,6 +17,7 @@ NAMES = {
     "single-carrier": "single_carrier",
     "mri": "mri",
     "accuracy": "accuracy",
+    "pilots": "pilots",
 }
 LINKS = {
     "ofdm-speed": "links.ofdm_speed",

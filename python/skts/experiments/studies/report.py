@@ -21,6 +21,7 @@ MAX_FRAMES_SHOWN = 10
 _STYLES: dict[str, dict[str, Any]] = {
     "auto": {"color": "tab:red", "marker": "o", "lw": 2, "zorder": 4},
     "auto-track": {"color": "tab:red", "marker": "o", "lw": 2, "ls": "--", "mfc": "white", "zorder": 4},
+    "auto-claim": {"color": "tab:red", "marker": "x", "ls": ":", "zorder": 4},
     "skts": {"color": "tab:blue", "marker": "s", "lw": 2, "zorder": 3},
     "rt-skts": {"color": "tab:blue", "marker": "s", "lw": 2, "ls": "--", "mfc": "white", "zorder": 3},
     "rt-skts-3": {"color": "tab:cyan", "marker": "s", "lw": 2, "ls": "--", "mfc": "white", "zorder": 3},
@@ -113,7 +114,11 @@ def _curves(study: Study, points: Sequence[Point]) -> Any:
                 lines[method] = _curve(axes, method, metric, *np.transpose(curve))
         axes.set(xlabel=study.axis, ylabel=metric)
         axes.set_title(panel, fontsize="medium")
-        axes.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
+        if study.logarithmic:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+        else:
+            axes.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
         axes.grid(alpha=0.3)
     figure.suptitle(f"{study.title}\n{points[0].trials} trials a point; {CONFIDENCE:.0%} confidence bands")
     across = 4 if columns < 3 else 6

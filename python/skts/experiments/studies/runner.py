@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from tqdm import tqdm
 
 from ..processes import CallAll
-from .study import EXCESS, LOSS, NMSE, Case, Options, Pictures, Score, Study
+from .study import EXCESS, LOSS, NMSE, OVERCONFIDENCE, Case, Options, Pictures, Score, Study
 
 CONFIDENCE = 0.95
 Outcome = tuple[str, Score | Pictures]
@@ -77,7 +77,7 @@ def summarise(outcomes: Iterable[Outcome]) -> list[Point]:
     points = []
     for (panel, metric, method, x), shares in groups.items():
         figures = np.array(ratio_interval(shares))
-        if metric in (NMSE, EXCESS):
+        if metric in (NMSE, EXCESS, OVERCONFIDENCE):
             figures = 10 * np.log10(figures)
         elif metric == LOSS:
             figures = figures.clip(max=100)

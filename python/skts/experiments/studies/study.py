@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 NMSE = "NMSE (dB)"
 EXCESS = "error over the bound (dB)"
+OVERCONFIDENCE = "error over error_var (dB)"
 BER = "coded BER"
 SECONDS = "CPU time (s)"
 LOSS = "Packets lost (%)"
@@ -17,6 +18,7 @@ LOSS = "Packets lost (%)"
 METHODS = {
     "auto": '"auto"',
     "auto-track": '"auto", tracking',
+    "auto-claim": '"auto", its error_var',
     "skts": "sKTS",
     "rt-skts": "RT-sKTS",
     "rt-skts-3": "RT-sKTS, three filters",
@@ -97,6 +99,8 @@ class Study:
     trials: int
     axis: str = ""
     """What x is, if the study is plotted."""
+    logarithmic: bool = False
+    """Whether that axis is."""
     drawn: Sequence[str] = (NMSE, BER, SECONDS)
     """The metrics that its plot shows. The CSV file has all."""
     needs: Sequence[str] = ()
