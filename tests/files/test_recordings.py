@@ -163,6 +163,11 @@ def test_faults_are_named_with_the_file(tmp_path, name, data, words):
         read(saved(tmp_path / name, data))
 
 
+def test_sigmf_with_a_frequency_that_is_no_number(tmp_path):
+    with pytest.raises(ValueError, match="core:frequency"):
+        read(sigmf_pair(tmp_path, capture={"core:frequency": np.nan}))
+
+
 def test_real_samples_are_refused(tmp_path):
     wavfile.write(tmp_path / "x.wav", 48000, ENCODED["cs16"])
     with pytest.raises(ValueError, match="two channels"):

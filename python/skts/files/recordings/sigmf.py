@@ -94,6 +94,8 @@ def _recording(meta: SigMFFile, file: IO[bytes]) -> Recording:
         raise ValueError(f"the SigMF datatype {datatype} is real, and I and Q are needed")
     if channels < 1 or min(*starts, *headers, trailer) < 0:
         raise ValueError("the SigMF metadata is invalid: a count of channels or bytes is out of range")
+    if not all(map(math.isfinite, frequencies)):
+        raise ValueError("the SigMF metadata is invalid: a core:frequency is not a finite number")
     if starts != sorted(starts):
         raise ValueError("the SigMF metadata is invalid: the captures are not in order of core:sample_start")
     if starts[0] >= first:  # Writers differ on whether the captures count from the dataset's core:offset.
