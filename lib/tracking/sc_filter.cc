@@ -7,7 +7,7 @@ double* parts(CMat& matrix) { return reinterpret_cast<double*>(matrix.data()); }
 
 }  // namespace
 
-void ScFilter::add(Complex gain, double rate) {
+void ScFilter::add(Complex gain, double error_var, double rate) {
   const Index last = paths();
   for (CVec* vector : {&gains_, &slopes_, &gain_sensitivity_, &slope_sensitivity_}) {
     vector->conservativeResizeLike(CVec::Zero(last + 1));
@@ -16,7 +16,7 @@ void ScFilter::add(Complex gain, double rate) {
     block->conservativeResizeLike(CMat::Zero(last + 1, last + 1));
   }
   gains_[last] = gain;
-  gg_(last, last) = std::norm(gain);
+  gg_(last, last) = error_var;
   vv_(last, last) = rate * rate * std::norm(gain);
 }
 

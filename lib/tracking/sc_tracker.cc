@@ -8,6 +8,12 @@ void follow(double& mean, double value, double seen, double memory) {
   mean += (value - mean) / std::min(seen, memory);
 }
 
+// The mean power of the symbols in a window, leaving out the silence before a burst. 0 if there are none.
+double symbol_power(const Complex* window, Index taps) {
+  const auto sent = std::count_if(window, window + taps, [](Complex x) { return std::norm(x) > 0; });
+  return Eigen::Map<const CVec>(window, taps).squaredNorm() / std::max(1.0, static_cast<double>(sent));
+}
+
 }  // namespace
 
 ScTracker::ScTracker(Index taps, std::optional<double> noise_var)
@@ -24,6 +30,9 @@ void ScTracker::restart() {
   weights_.setZero();
   variances_.setZero();
   rate_ = std::max(rate_, kFirstRate);
+  bank_.reset();
+  odds_ = -kHeadStart;
+  recent_bank_miss_ = bank_miss_ = 0;
   seen_ = implausible_ = 0;
   power_ = recent_miss_ = unexplained_ = sensitivity_power_ = lag_ = 0;
 }
@@ -34,11 +43,22 @@ void ScTracker::update(Complex y, const Complex* window, Complex* h) {
   const double power = std::norm(y);
   gap_ = power > 0 ? 0 : gap_ + 1;
   if (seen_ && gap_ * rate_ > 1) restart();
-  if (power > 0 && level_is_plausible(power)) {
-    observe(y * std::conj(phase_), window);
+  const auto informative = [&] { return seen_ || symbol_power(window, taps()) > 0; };
+  if (power > 0 && level_is_plausible(power) && informative()) {
+    observe(y, window);
     if (seen_ % kReview == 0) review();
+    if (!seen_ && informative()) observe(y, window);  // The review found a new channel.
+  } else if (bank_) {
+    bank_->coast();
   }
-  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] = phase_ * filter_.gains()[k];
+  const double share = bank_share();
+  if (bank_) bank_->add_taps(share, h);
+  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] += (1 - share) * phase_ * filter_.gains()[k];
+}
+
+double ScTracker::noise_var() const {
+  if (given_noise_ || !bank_) return given_noise_.value_or(unexplained_);
+  return std::pow(bank_->noise_var(), bank_share()) * std::pow(unexplained_, 1 - bank_share());
 }
 
 // A spike is skipped. If the level stays far from what it was, the channel is a new one.
@@ -52,14 +72,14 @@ bool ScTracker::level_is_plausible(double power) {
 }
 
 void ScTracker::observe(Complex y, const Complex* window) {
-  const double seen = static_cast<double>(++seen_);
+  const double seen = static_cast<double>(++seen_), former_power = power_;
   follow(power_, std::norm(y), seen, kNoiseMemory);
   if (paths_.empty()) unexplained_ = power_;
   const double noise = std::max({unexplained_, given_noise_.value_or(0), kNoiseFloor * power_});
 
   x_.resize(count(paths_));
   for (Index k = 0; k < count(paths_); ++k) x_[k] = window[taps() - 1 - paths_[k]];
-  const auto [miss, variance] = filter_.innovation(x_, y, noise);
+  const auto [miss, variance] = filter_.innovation(x_, y * std::conj(phase_), noise);
   const Complex sensitivity = filter_.correct(x_, miss, variance);
   follow(recent_miss_, std::norm(miss), seen, 2 * kReview);
   follow(unexplained_, noise * std::min(std::norm(miss) / variance, kNisClip), seen, kNoiseMemory);
@@ -81,10 +101,26 @@ void ScTracker::observe(Complex y, const Complex* window) {
     weights_[m] += energy;
     variances_[m] += energy;
   }
+  if (bank_ || seen_ == 1) observe_with_bank(y, window, miss, paths_.empty() ? former_power : variance);
+}
+
+// `miss` is that of the paths, and `variance` what they expected of it before they saw y.
+void ScTracker::observe_with_bank(Complex y, const Complex* window, Complex miss, double variance) {
+  if (!bank_) bank_.emplace(taps(), symbol_power(window, taps()), given_noise_);
+  const double seen = static_cast<double>(seen_);
+  const auto [bank_miss, evidence] = bank_->update(y, window);
+  follow(recent_bank_miss_, std::norm(bank_miss), seen, 2 * kReview);
+  const double most = kNisClip * (seen_ > kReview ? bank_miss_ : power_);
+  follow(bank_miss_, std::min(std::norm(bank_miss), most), seen, kNoiseMemory);
+  if (seen_ == 1) return;
+  odds_ += log_predictive(std::norm(miss), variance, std::min(seen - 1, kNoiseMemory)) - evidence;
+  odds_ = std::clamp(odds_, -kMostOdds, kMostOdds);
 }
 
 void ScTracker::review() {
-  if (recent_miss_ > kLostShare * power_ && recent_miss_ > kLostNoise * unexplained_) return restart();
+  const double recent = bank_ ? std::min(recent_miss_, recent_bank_miss_) : recent_miss_;
+  const double usual = bank_ ? std::min(unexplained_, bank_miss_) : unexplained_;
+  if (recent > kLostShare * power_ && recent > kLostNoise * usual) return restart();
   rate_ = std::clamp(rate_ * std::exp(kRateStep * lag_), kSlowest, kFastest);
   lag_ = 0;
   filter_.symmetrise();
@@ -105,11 +141,43 @@ void ScTracker::review() {
   phase_ /= std::abs(phase_);
 
   drop_path();
-  add_path();
+  if (bank_) review_bank();
+  find_path();
   const double fade = 1 - kReview / std::clamp(1 / rate_, kShortestMemory, 2 * kLongestMemory);
   correlations_ *= fade;
   weights_ *= fade;
   variances_ *= fade * fade;
+}
+
+void ScTracker::review_bank() {
+  const bool tried = seen_ >= kTrialPerTap * taps() + kTrialSymbols;
+  // The odds alone would not do: one outlier turns them, since it surprises the better model more.
+  const bool beaten = odds_ == kMostOdds && unexplained_ <= bank_miss_ && count(paths_) < kMaxTrackedTaps;
+  if (tried && beaten) return bank_.reset();
+  bank_->review(tried);
+  if (odds_ < 0) adopt_paths();
+}
+
+// The bank's taps that stand out become paths. With the prior divided out, a tap's estimate is mean /
+// learned, and its variance is error_var / learned.
+void ScTracker::adopt_paths() {
+  const ScFullFilter& full = bank_->leader();
+  const double threshold = std::log(static_cast<double>(taps())) + kFalseAlarm;
+  double left_out = 0;
+  for (Index m = 0; m < taps(); ++m) {
+    const Index tap = taps() - 1 - m;
+    if (std::find(paths_.begin(), paths_.end(), tap) != paths_.end()) continue;
+    const double power = std::norm(full.taps()[m]), error_var = full.error_var(m);
+    const double learned = 1 - error_var / full.prior_var();
+    if (count(paths_) < kMaxTrackedTaps && learned > kNoiseFloor && power > threshold * error_var * learned) {
+      add_path(tap, std::conj(phase_) * full.taps()[m] / learned, error_var / learned);
+    } else {
+      left_out += power + error_var;
+    }
+  }
+  // The misses so far were those of fewer paths.
+  const double share = (full.noise_var() + full.received_power(left_out)) / unexplained_;
+  if (share < 1) unexplained_ *= share, recent_miss_ *= share;
 }
 
 // A path goes when its estimate has for some time been smaller than the estimate's error.
@@ -132,7 +200,7 @@ void ScTracker::drop_path() {
 }
 
 // Without a path at a tap, |correlation|^2 / variance is exponential with mean 1.
-void ScTracker::add_path() {
+void ScTracker::find_path() {
   if (count(paths_) == kMaxTrackedTaps) return;
   for (Index tap : paths_) correlations_[taps() - 1 - tap] = 0;
   double evidence = std::log(static_cast<double>(taps())) + kFalseAlarm;
@@ -144,8 +212,12 @@ void ScTracker::add_path() {
   }
   if (best < 0) return;
   const Complex gain = correlations_[best] / weights_[best];
-  filter_.add(gain, rate_);
-  paths_.push_back(taps() - 1 - best);
+  add_path(taps() - 1 - best, gain, std::norm(gain));
+}
+
+void ScTracker::add_path(Index tap, Complex gain, double error_var) {
+  filter_.add(gain, error_var, rate_);
+  paths_.push_back(tap);
   ages_.push_back(0);
   for (Vec* means : {&powers_, &error_vars_, &strengths_}) {
     means->conservativeResizeLike(Vec::Constant(count(paths_), std::norm(gain)));

@@ -210,6 +210,18 @@ struct Storage {
     for (const CMat* part : {&x.gg_, &x.gv_, &x.vg_, &x.vv_}) check(shaped(*part, x.paths(), x.paths()));
   }
 
+  void fields(ScFullFilter& x) {
+    a("noise", x.noise), a("drift", x.drift), a("evidence", x.evidence), a("taps", x.taps_);
+    a("covariance", x.covariance_), a("prior", x.prior_), a("power", x.power_), a("samples", x.samples_);
+    check(shaped(x.covariance_, 1, 1) || shaped(x.covariance_, x.taps_.size(), x.taps_.size()));
+  }
+
+  void fields(ScBank& x) {
+    a("filters", x.filters_);
+    check(!x.filters_.empty());
+    for (const ScFullFilter& filter : x.filters_) check(filter.taps_.size() == x.filters_[0].taps_.size());
+  }
+
   void fields(ScTracker& x) {
     a("given_noise", x.given_noise_), a("filter", x.filter_), a("paths", x.paths_), a("ages", x.ages_);
     a("powers", x.powers_), a("error_vars", x.error_vars_), a("strengths", x.strengths_);
@@ -223,6 +235,10 @@ struct Storage {
       check(size == x.filter_.paths());
     for (const Index tap : x.paths_) check(tap >= 0 && tap < x.taps());
     check(x.taps() > 0 && x.weights_.size() == x.taps() && x.variances_.size() == x.taps());
+    if (loading && !items.contains("bank")) return;  // Version 1 has only the paths.
+    a("bank", x.bank_), a("odds", x.odds_);
+    a("recent_bank_miss", x.recent_bank_miss_), a("bank_miss", x.bank_miss_);
+    check(!x.bank_ || x.bank_->leader().taps().size() == x.taps());
   }
 
   // ---- RT-sKTS

@@ -21,8 +21,12 @@ class ScTracker(Locked, Stored):
     """Follows the impulse response of `estimate_sc` symbol by symbol, from the past alone.
 
     Method "auto" runs a Kalman filter on the paths that a correlator finds, at most 64, and needs no
-    settings. Method "em" is the paper's RT-sKTS, whose filters cover all taps. Its `em_options` are those
-    of `recover` bar the general dynamics, and `forgetting`, the weight of the newest symbol in the search.
+    settings. At first, and on dense channels, it averages that with filters on all taps; `signal` then has
+    values outside `support` too.
+
+    Method "em" is the paper's RT-sKTS, whose filters cover all taps. Its `em_options` are those of `recover`
+    bar the general dynamics, and `forgetting`, the weight of the newest symbol in the search.
+
     Calls from several threads take turns.
     """
 

@@ -11,8 +11,8 @@ namespace skts {
 class ScFilter {
  public:
   Index paths() const { return gains_.size(); }
-  // Appends a path whose gain is known to about its own size.
-  void add(Complex gain, double rate);
+  // Appends a path whose gain is known to within `error_var`.
+  void add(Complex gain, double error_var, double rate);
   void remove(Index path);
   // One symbol on. `powers` is the mean power of each path.
   void predict(double rate, const Vec& powers);

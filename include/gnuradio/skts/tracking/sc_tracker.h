@@ -1,7 +1,11 @@
 // The single-carrier cascade at a cost of M + K^2 a symbol instead of M^2. In place of a first filter on
 // all M taps, a correlator looks for further paths in what the filter on the known ones fails to predict.
+// That is slow to start and blind to dense channels, so a bank of filters on all taps runs beside it until
+// the paths predict better. The two are averaged by their odds, and the bank hands over the paths that it
+// sees.
 #pragma once
 
+#include "sc_bank.h"
 #include "sc_filter.h"
 
 namespace skts {
@@ -12,7 +16,7 @@ class ScTracker {
   // The noise variance is learned unless it is given.
   ScTracker(Index taps, std::optional<double> noise_var);
 
-  // Takes in y = sum over l of h[l] window[taps - 1 - l] + noise, and writes the paths' entries of h.
+  // Takes in y = sum over l of h[l] window[taps - 1 - l] + noise, and adds the estimate to h.
   // A y of exactly zero is a gap in the signal, and is bridged.
   void update(Complex y, const Complex* window, Complex* h);
 
@@ -20,7 +24,7 @@ class ScTracker {
   // The tap and the mean power of each path, in no particular order.
   const Indices& paths() const { return paths_; }
   const Vec& powers() const { return powers_; }
-  double noise_var() const { return given_noise_.value_or(unexplained_); }
+  double noise_var() const;
 
  private:
   friend struct Storage;
@@ -28,9 +32,14 @@ class ScTracker {
   void restart();
   bool level_is_plausible(double power);
   void observe(Complex y, const Complex* window);
+  void observe_with_bank(Complex y, const Complex* window, Complex miss, double variance);
+  double bank_share() const { return bank_ ? 1 / (1 + std::exp(odds_)) : 0; }
   void review();
+  void review_bank();
   void drop_path();
-  void add_path();
+  void find_path();
+  void adopt_paths();
+  void add_path(Index tap, Complex gain, double error_var);
 
   std::optional<double> given_noise_;
   ScFilter filter_;
@@ -46,6 +55,10 @@ class ScTracker {
   // w^2 |x|^2 / S, where e is the innovation, S its variance and w a weight that fades with age.
   CVec correlations_;
   Vec weights_, variances_;
+
+  std::optional<ScBank> bank_;
+  double odds_ = 0;                              // the log odds of the paths against the bank
+  double recent_bank_miss_ = 0, bank_miss_ = 0;  // what `recent_miss_` and `unexplained_` are for the paths
 
   Index seen_ = 0, implausible_ = 0, gap_ = 0;
   double power_ = 0, recent_miss_ = 0, unexplained_ = 0, sensitivity_power_ = 0, lag_ = 0;

@@ -133,5 +133,44 @@ constexpr double kPowerMemory = 4;  // /2: -; x2: -
 // A new path stays for at least this many reviews.
 constexpr Index kProbation = 4;  // /2: -; x2: -
 
+// ---- ScTracker's filters on all taps: sc_full_filter.cc and sc_bank.cc. Noise is relative to the channel's power.
+
+// With more taps the covariances between them are dropped, since they cost the square.
+constexpr Index kMaxFullTaps = 256;  // /2: -; x2: -
+// The bank's noise levels run from this
+constexpr double kMostNoise = 3;  // /2: -; x2: -
+// down to this,
+constexpr double kLeastNoise = 1e-5;  // /2: -; x2: -
+// in steps that begin with this factor
+constexpr double kNoiseStep = 3;  // /2: -; x2: -
+// and grow by this one, since little noise needs no exact value.
+constexpr double kNoiseStepGrowth = 1.25;  // /2: -; x2: -
+// Each level has a filter for a still channel, whose drift over as many symbols as taps is this share of the noise,
+constexpr double kStillDrift = 0.005;  // /2: -; x2: -
+// and one for fading, with this share, unless the channel would then be new by that time.
+constexpr double kFadingDrift = 8;  // /2: -; x2: -
+// A noise variance that the caller gave counts as this many observations of it.
+constexpr double kGivenNoiseSamples = 3;  // /2: -; x2: -
+// The drifts of neighbouring filters differ by this factor,
+constexpr double kDriftStep = 8;  // /2: -; x2: -
+// and none is above this.
+constexpr double kMostDrift = 0.1;  // /2: -; x2: -
+// A filter is dropped when it is this many nats behind the leader.
+constexpr double kFarBehind = 12;  // /2: -; x2: -
+// A filter for fading, or one that is faster than the leader, starts this many nats behind,
+constexpr double kFasterPrice = 1;  // /2: -; x2: -
+// and a slower one this many.
+constexpr double kSlowerPrice = 0.5;  // /2: -; x2: -
+// The leader gets such rivals only in a bank of fewer filters than this.
+constexpr Index kMostFilters = 14;  // /2: -; x2: -
+// The odds between the paths and the bank stay within this many nats, so that either can come back.
+constexpr double kMostOdds = 8;  // /2: -; x2: -
+// The bank starts this many ahead, since the paths have nothing to offer yet.
+constexpr double kHeadStart = 3;  // /2: -; x2: -
+// The bank has shown what it can do after this many symbols a tap,
+constexpr Index kTrialPerTap = 3;  // /2: -; x2: -
+// and this many more.
+constexpr Index kTrialSymbols = 64;  // /2: -; x2: -
+
 }  // namespace skts
 // clang-format on
