@@ -62,12 +62,15 @@ void ScBank::review(bool narrow) {
   normalise();
 }
 
-void ScBank::add_taps(double share, Complex* h) const {
+double ScBank::add_taps(Complex* h) const {
+  double error_var = 0;
   for (const ScFullFilter& filter : filters_) {
-    const double weight = share * std::exp(filter.evidence);
+    const double weight = std::exp(filter.evidence);
     const Index last = filter.taps().size() - 1;
     for (Index m = 0; m <= last; ++m) h[last - m] += weight * filter.taps()[m];
+    error_var += weight * filter.total_error_var();
   }
+  return error_var;
 }
 
 // The geometric mean, since the candidates lie decades apart.

@@ -51,9 +51,20 @@ void ScTracker::update(Complex y, const Complex* window, Complex* h) {
   } else if (bank_) {
     bank_->coast();
   }
-  const double share = bank_share();
-  if (bank_) bank_->add_taps(share, h);
-  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] += (1 - share) * phase_ * filter_.gains()[k];
+  if (bank_) return average(h);
+  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] = phase_ * filter_.gains()[k];
+}
+
+// The odds come from past predictions, so they lag when the bank's error collapses, as it does at as many
+// symbols as taps. What the paths then differ by beyond that error is theirs, as in James and Stein's rule.
+// Later the odds are the better guide, since fading makes the bank too sure of itself.
+void ScTracker::average(Complex* h) const {
+  const double allowed = kMostDisagreement * bank_->add_taps(h);
+  Eigen::Map<CVec> difference(h, taps());
+  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] -= phase_ * filter_.gains()[k];
+  const double least = seen_ < taps() + kReview ? 1 - allowed / (difference.squaredNorm() + kTiny) : 0;
+  difference *= std::max(bank_share(), least);
+  for (Index k = 0; k < count(paths_); ++k) h[paths_[k]] += phase_ * filter_.gains()[k];
 }
 
 double ScTracker::noise_var() const {

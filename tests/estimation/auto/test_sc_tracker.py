@@ -65,6 +65,18 @@ def test_told_the_noise_it_is_level_at_as_many_symbols_as_taps_too(snr_db):
 
 
 @pytest.mark.parametrize("kind", ["sparse", "dense"])
+def test_told_the_noise_one_period_of_a_zadoff_chu_sequence_is_enough(kind):
+    """Its rows are orthogonal, so least squares leaves an error of noise_var in all."""
+    training, errors = np.exp(1j * np.pi * np.arange(63) ** 2 / 32), []
+    for rng in map(np.random.default_rng, range(10)):
+        taps = ref.gaussian(rng, 32) * profile(rng, kind, 32) ** 0.5
+        received = np.convolve(training, taps, "valid") + 0.01 * ref.gaussian(rng, 32)
+        found = skts.ScTracker(taps=32, noise_var=1e-4).update(received, training)
+        errors.append(np.sum(abs(found.signal[-1] - taps) ** 2))
+    assert np.mean(errors) < 1.4e-4
+
+
+@pytest.mark.parametrize("kind", ["sparse", "dense"])
 @pytest.mark.parametrize("snr_db", [12, 27])
 def test_level_in_fading(kind, snr_db):
     correlations = 1 - np.geomspace(1e-5, 1e-2, 5)

@@ -18,8 +18,8 @@ class ScBank {
   // `narrow`, only those three stay.
   void review(bool narrow);
 
-  // Adds `share` of the averaged taps to h, whose order is the reverse of x's.
-  void add_taps(double share, Complex* h) const;
+  // Adds the averaged taps to h, whose order is the reverse of x's. Returns their total error variance.
+  double add_taps(Complex* h) const;
   double noise_var() const;
   const ScFullFilter& leader() const;
 

@@ -25,6 +25,9 @@ class ScFullFilter {
 
   const CVec& taps() const { return taps_; }
   double error_var(Index tap) const { return power_ * covariance_.diagonal()[coupled() ? tap : 0]; }
+  double total_error_var() const {
+    return power_ * covariance_.diagonal().mean() * static_cast<double>(taps_.size());
+  }
   double prior_var() const { return power_ * prior_; }
   double noise_var() const { return power_ * noise; }
   // What taps of this total power add to the power of y.

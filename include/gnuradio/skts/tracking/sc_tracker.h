@@ -16,8 +16,8 @@ class ScTracker {
   // The noise variance is learned unless it is given.
   ScTracker(Index taps, std::optional<double> noise_var);
 
-  // Takes in y = sum over l of h[l] window[taps - 1 - l] + noise, and adds the estimate to h.
-  // A y of exactly zero is a gap in the signal, and is bridged.
+  // Takes in y = sum over l of h[l] window[taps - 1 - l] + noise, and writes the estimate to h, which must be
+  // all zeros. A y of exactly zero is a gap in the signal, and is bridged.
   void update(Complex y, const Complex* window, Complex* h);
 
   Index taps() const { return correlations_.size(); }
@@ -34,6 +34,7 @@ class ScTracker {
   void observe(Complex y, const Complex* window);
   void observe_with_bank(Complex y, const Complex* window, Complex miss, double variance);
   double bank_share() const { return bank_ ? 1 / (1 + std::exp(odds_)) : 0; }
+  void average(Complex* h) const;
   void review();
   void review_bank();
   void drop_path();

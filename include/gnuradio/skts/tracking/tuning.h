@@ -167,6 +167,8 @@ constexpr Index kMostFilters = 14;  // /2: -; x2: -
 constexpr double kMostOdds = 8;  // /2: -; x2: -
 // The bank starts this many ahead, since the paths have nothing to offer yet.
 constexpr double kHeadStart = 3;  // /2: -; x2: -
+// The paths' estimate is drawn to within this many times the bank's error variance of the bank's.
+constexpr double kMostDisagreement = 2;  // /2: -; x2: -
 // The bank has shown what it can do after this many symbols a tap,
 constexpr Index kTrialPerTap = 3;  // /2: -; x2: -
 // and this many more.
