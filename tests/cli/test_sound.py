@@ -11,6 +11,7 @@ from gnuradio import skts
 from gnuradio.skts.cli import main
 from scipy.io import wavfile
 from support import lte_signal as lte
+from support.sounding import assert_paths
 
 PATHS = ((0, 0, 0), (2.2, -6, 0), (4.4, -12, 0))
 
@@ -48,12 +49,6 @@ def sound(tmp_path, capsys):
     return run
 
 
-def assert_paths(report, paths=PATHS, within_us=0.1, within_db=1.0):
-    strong = [path for path in report["paths"] if path["power_db"] > -22]
-    assert [path["delay_us"] for path in strong] == pytest.approx([p[0] for p in paths], abs=within_us)
-    assert [path["power_db"] for path in strong] == pytest.approx([p[1] for p in paths], abs=within_db)
-
-
 def octets(samples):
     return np.rint(samples.view("f4") * 30 + 127.5).clip(0, 255).astype("u1").tobytes()
 
@@ -61,7 +56,7 @@ def octets(samples):
 def test_reports_the_cell_and_its_channel(sound):
     report = sound(recorded(ppm=26, snr_db=15))
     assert (report["cell_id"], report["duplex"], report["resource_blocks"]) == (123, "FDD", 6)
-    assert_paths(report)
+    assert_paths(report, PATHS)
     assert report["snr_db"] == pytest.approx(15, abs=0.7)
     assert report["frequency_offset_hz"] == pytest.approx(41e3, abs=20)
     assert report["clock_error_ppm"] == pytest.approx(26, abs=1)
@@ -100,7 +95,7 @@ def test_headers_and_swapped_samples(sound, header, swapped):
     report = sound(data, name="x.cu8", rate="2400000")
     assert report["iq_swapped"] == swapped
     assert report["snr_db"] == pytest.approx(20, abs=1)
-    assert_paths(report)
+    assert_paths(report, PATHS)
 
 
 def test_wav_needs_no_rate_and_prints_a_table(tmp_path, capsys):
@@ -129,7 +124,7 @@ def test_follows_a_wandering_oscillator_for_a_second(sound):
     report = sound(samples + 0.1 * lte.noise(len(samples)))
     assert (report["reacquisitions"], report["sounded_s"]) == (0, pytest.approx(1, abs=0.002))
     assert report["clock_error_ppm"] == pytest.approx(13, abs=0.3)
-    assert_paths(report)
+    assert_paths(report, PATHS)
 
 
 def test_a_late_start_lost_samples_and_bad_values(sound):
@@ -139,7 +134,7 @@ def test_a_late_start_lost_samples_and_bad_values(sound):
     report = sound(np.concatenate([np.zeros(153600, "c8"), good, good[777:], broken]) + np.complex64(3))
     assert report["reacquisitions"] == 1
     assert report["sounded_s"] > 0.28
-    assert_paths(report)
+    assert_paths(report, PATHS)
 
 
 def test_memory_does_not_grow_with_the_recording(sound, tmp_path, monkeypatch):
@@ -188,7 +183,7 @@ def test_a_failure_leaves_existing_outputs_alone(sound, tmp_path):
         (("--format", "cs16"), "1.92M", "--format cf32"),
         (("--cell", 504), "1.92M", "cell_id"),
         (("--cell", 5), "1.92M", "only 123"),
-        (("--duration", 0.002), "1.92M", "at least 10 ms"),
+        (("--duration", 0.0002), "1.92M", "at least 1 ms"),
         (("--start", 9), "1.92M", "--start"),
         (("--offset", "1M"), "1.92M", "offset"),
         (("--cp-len", 16), "1.92M", "--pilots"),

@@ -4,13 +4,19 @@ import numpy as np
 import pytest
 from gnuradio.skts.phy.sync.differential import DifferentialCorrelator
 from gnuradio.skts.phy.sync.timing import Timing, demodulate
+from gnuradio.skts.standards.band import Spectrum
 from gnuradio.skts.standards.lte import sequences
 from gnuradio.skts.standards.lte.cell import Cell
 from gnuradio.skts.standards.lte.finder import LteFinder
-from gnuradio.skts.standards.lte.search import search
+from gnuradio.skts.standards.lte.search import central_band, search
 from support import lte_signal as lte
 
 ECHOES = ((0, 0, 40), (0.6, -3, -70), (3.1, -8, 10))
+
+
+def find(samples, rate):
+    finder = LteFinder(rate)
+    return finder.find(samples) or finder.find_faint(samples)
 
 
 def signs(values):
@@ -94,7 +100,7 @@ def test_the_score_of_noise_and_of_a_tone_is_half_a_squared_gaussian():
 def test_finds_the_cell(cell, layout, rate, offset, ppm, snr_db):
     sent = lte.downlink(cell, frames=8, **layout)
     samples = lte.receive(sent, rate, paths=ECHOES, snr_db=snr_db, offset=offset, ppm=ppm, lead=6.789e-3)
-    lock = LteFinder(rate).find(samples)
+    lock = find(samples, rate)
     blocks = layout.get("blocks", 6)
     assert lock.facts == {
         "cell_id": cell,
@@ -104,6 +110,7 @@ def test_finds_the_cell(cell, layout, rate, offset, ppm, snr_db):
         "resource_blocks_measured": blocks,
         "antenna_ports": layout.get("ports", 1),
         "tdd_configuration": layout.get("tdd"),
+        "mbsfn_subframes": list(layout.get("mbsfn", ())),
         "cells": [{"cell_id": cell, "power_db": 0}],
     }
     assert not lock.iq_swapped
@@ -128,7 +135,7 @@ def test_a_tone_and_a_handset_beside_the_receiver_do_not_hide_the_cell():
     count = np.arange(len(samples))
     uplink = np.isin(count // 1920 % 5, (2, 3))
     samples += 30 * lte.noise(len(samples), 1) * uplink + 3 * np.exp(2j * np.pi * 0.0712 * count)
-    facts = LteFinder(1.92e6).find(samples).facts
+    facts = find(samples, 1.92e6).facts
     assert (facts["cell_id"], facts["tdd_configuration"]) == (40, 1)
 
 
@@ -148,8 +155,9 @@ def test_the_strongest_cell_is_taken_unless_another_is_asked_for(weak, lead, lev
 def test_an_idle_cell_does_not_pass_for_any_other():
     """Its frames repeat exactly, so chance matches do not average out."""
     samples = lte.receive(lte.downlink(100, frames=8, load=0, ports=2), snr_db=30)
+    band = central_band(Spectrum(samples, 1.92e6), 0, 0)
     for wanted in (25, 37, 145):
-        assert [found.cell.cell_id for found in search(samples, 1.92e6, 0, 0, wanted)] == [100]
+        assert [found.cell.cell_id for found in search(band, 0, wanted)] == [100]
 
 
 def test_a_missing_cell_is_told_with_those_there_are():
@@ -167,4 +175,5 @@ def test_no_cell_where_there_is_none(kind):
         "tones": sum(np.exp(2j * np.pi * count * n / 128) for n in (0, 3, -20.5)),
         "zeros": 0j * count,
     }[kind]
-    assert LteFinder(1.92e6).find(samples.astype(np.complex64)) is None
+    finder, samples = LteFinder(1.92e6), samples.astype(np.complex64)
+    assert (finder.find(samples), finder.find_faint(samples)) == (None, None)

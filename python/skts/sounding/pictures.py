@@ -71,9 +71,12 @@ class Pictures:
 
         figure = Figure(figsize=(9, 8), dpi=110, constrained_layout=True)
         top, middle, bottom = figure.subplots(3, sharex=True, gridspec_kw={"height_ratios": (2, 3, 3)})
-        name, doppler_hz = f"{self._name}: " if self._name else "", report["doppler_hz"]
+        name, doppler_hz = f"{self._name}: " if self._name else "", report["doppler_hz"] or 0.0
+        doppler = (
+            "" if report["doppler_hz"] is None else f"Doppler ±{doppler_hz:.{int(doppler_hz < 10)}f} Hz, "
+        )
         figure.suptitle(
-            f"{name}SNR {report['snr_db']:.1f} dB, Doppler ±{doppler_hz:.{int(doppler_hz < 10)}f} Hz, "
+            f"{name}SNR {report['snr_db']:.1f} dB, {doppler}"
             f"delay spread {report['delay_spread_us'] * per_s / 1e6:.3g} {delay_unit}"
         )
         top.plot(axis, pdp_db[shown], label="mean response")

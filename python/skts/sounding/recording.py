@@ -1,20 +1,25 @@
 """Finds a signal somewhere in a recording, and sounds it from there."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..estimation.streaming.screening import zero_bad
 from ..files.samples import Recording
 from ..phy import Array
+from ..phy.sync.timing import Timing
 from ..standards.interface import Finder, Lock
+from ..standards.steadiness import steadiness
 from .snapshot import Snapshot
 from .sounder import Sounder, cleaned
 
 _CHUNK = 1 << 19
 _EARLY_PLACES = 0, 1, 3, 8
 """In search lengths. The quarters of the recording and its end are tried too."""
-_PAIRING_MARGIN = 1.01
-"""How much better the other pairing of I and Q must match, if the file's own needs no swap."""
+_PAIRING_LEN = 1 << 22
+"""The most samples that tell the two pairings of I and Q apart."""
+_PAIRING_MARGIN = 0.95
+"""The most noise that the other pairing may have against the file's own, if that needs no swap."""
 
 
 class Found(NamedTuple):
@@ -34,12 +39,14 @@ def locate(recording: Recording, finder: Finder) -> Found:
     for place in sorted(places):
         if place >= starts[-1] + finder.search_len // 2:
             starts.append(place)
+    harder = dict.fromkeys((0, starts[len(starts) // 2]))
     for start in starts:
-        if lock := finder.find(_window(recording, start, finder)):
+        samples = _window(recording, start, finder)
+        if lock := finder.find(samples) or (finder.find_faint(samples) if start in harder else None):
             return _best_paired(Found(recording, start, lock), finder)
     if recording.headerless:
         other = recording.paired_anew()
-        for start in dict.fromkeys((0, starts[len(starts) // 2])):
+        for start in harder:
             if lock := finder.find(_window(other, start, finder)):
                 return Found(other, start, lock)
     if not any(_window(recording, start, finder).any() for start in starts):
@@ -67,8 +74,23 @@ def _best_paired(found: Found, finder: Finder) -> Found:
     """After a header of odd length each Q is read with the next I, which mimics a blurred, swapped signal."""
     if not found.recording.headerless:
         return found
-    other = found.recording.paired_anew()
-    lock = finder.find_again(_window(other, found.start, finder), found.lock, not found.lock.iq_swapped)
-    if lock and lock.quality > (1.0 if found.lock.iq_swapped else _PAIRING_MARGIN) * found.lock.quality:
-        return Found(other, found.start, lock)
+    lock, other = found.lock, found.recording.paired_anew()
+    # Both are read under the one timing. Of the two halves of a sample, the other pairing has the later.
+    ours = _unsteady_share(found.recording, found, lock.timing, lock.iq_swapped)
+    theirs = _unsteady_share(other, found, lock.timing.renumbered(-0.5), not lock.iq_swapped)
+    if theirs < (1.0 if lock.iq_swapped else _PAIRING_MARGIN) * ours and (
+        again := finder.find_again(_window(other, found.start, finder), lock, not lock.iq_swapped)
+    ):
+        return Found(other, found.start, again)
     return found
+
+
+def _unsteady_share(recording: Recording, found: Found, timing: Timing, iq_swapped: bool) -> float:
+    """How much of the power on the pilots of the first batch is noise, or fading."""
+    grid = found.lock.grid
+    begins = max(0, math.floor(timing.sample(max(found.lock.begins_s, timing.time_s(0)) - grid.symbol_s)))
+    count = min(math.ceil(grid.batch_s * timing.rate), _PAIRING_LEN)
+    samples = cleaned(zero_bad(recording.read(found.start + begins, count)))
+    pilots = grid.take(samples.conj() if iq_swapped else samples, timing.renumbered(-begins))
+    _, products, energies = steadiness(pilots)
+    return float(1 - abs(products.sum()) / (energies.sum() or 1))

@@ -1,5 +1,6 @@
 """The channel over one batch of symbols, in seconds and hertz."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..phy.sync.grid import PilotGrid, Pilots
 from ..phy.sync.peaks import parabolic_peak
 from ..phy.sync.timing import Timing
 from ..standards.interface import Lock
+from .fit import misfit_power, occupied_range_s
 
 KAISER_BETA = 6
 """The window of a CIR or a Doppler spectrum. Its side lobes are at -44 dB."""
@@ -25,6 +27,8 @@ _DENSE_SHARE = 0.1
 """With more scatter than this, against the discrete paths, those are arbitrary parts of the PDP's peaks."""
 _PEAK_OVERSAMPLING, _CIR_OVERSAMPLING = 4, 16
 """Points to a delay bin: where a parabola places the peaks, and where the nearest point must do."""
+_DOPPLER_SYMBOLS = 8
+"""The fewest pilot symbols whose Doppler is told."""
 _PDP_STRIDE = 4
 """A PDP averages every fourth pilot symbol. Neighbours add cost, and little else."""
 
@@ -36,38 +40,37 @@ class Snapshot:
     """The timing and the CFO that were taken out, in the samples of the whole stream."""
     rate: float
     """The stream's nominal sample rate."""
-    estimate: OfdmEstimate
-    """Its times count symbols, and its delays `_delay_unit_s`."""
+    estimates: tuple[OfdmEstimate, ...]
+    """One for each antenna port. Their times count symbols, and their delays `_delay_unit_s`."""
     signal_power: float
-    """The mean power that the channel leaves a pilot."""
+    """The mean power that the channel leaves a pilot. This and the next three are means over the ports."""
+    noise_var: float
+    misfit_power: float
+    """The part of `noise_var` that is not noise, but channel that the estimates miss."""
     floor: float
     """The power below which a path may be only interference that repeats with the frames."""
 
     @classmethod
     def of(
-        cls, pilots: Pilots, lock: Lock, timing: Timing, rate: float, earlier: "Snapshot | None"
+        cls, ports: Sequence[Pilots], lock: Lock, timing: Timing, rate: float, earlier: "Snapshot | None"
     ) -> "Snapshot":
-        """Run the estimator, starting from the paths of the `earlier` batch of the same lock."""
-        grid = lock.grid
-        used = pilots.values != 0
-        received, values, carriers = (
-            whole if used.all() else [row[keep] for row, keep in zip(whole, used, strict=True)]
-            for whole in (pilots.received, pilots.values, pilots.carriers)
-        )
-        fft_len, (low_s, high_s) = _fft_len(grid), grid.delay_range_s
-        estimate = estimate_ofdm(
-            received,
-            values,
-            carriers,
-            fft_len=fft_len,
-            delay_range=(low_s * fft_len * grid.spacing_hz, high_s * fft_len * grid.spacing_hz),
-            times=pilots.times_s / grid.symbol_s,
-            start=earlier.estimate if earlier else None,
-        )
-        noise_var = estimate.noise_var
-        signal_power = max(np.mean(abs(pilots.received[used]) ** 2) - noise_var, _LOWEST_SNR * noise_var)
-        floor = _FLOOR_OVER_NOISE * noise_var / np.sum(abs(pilots.values) ** 2)
-        return cls(lock, timing, rate, estimate, float(signal_power), float(floor))
+        """Run the estimator on each port. It starts from the port's `earlier` paths, or the first port's."""
+        estimates: list[OfdmEstimate] = []
+        figures = []
+        for port, pilots in enumerate(ports):
+            starts = [*(earlier.estimates[port:] if earlier else ()), *estimates]
+            estimate = _estimate(pilots, lock.grid, starts[0] if starts else None)
+            estimates.append(estimate)
+            noise_var, power = estimate.noise_var, np.mean(abs(pilots.received[pilots.values != 0]) ** 2)
+            signal_power = max(power - noise_var, _LOWEST_SNR * noise_var)
+            floor = _FLOOR_OVER_NOISE * noise_var / np.sum(abs(pilots.values) ** 2)
+            figures.append((signal_power, noise_var, misfit_power(pilots, estimate), floor))
+        return cls(lock, timing, rate, tuple(estimates), *map(float, np.mean(figures, axis=0)))
+
+    @property
+    def estimate(self) -> OfdmEstimate:
+        """The first port's."""
+        return self.estimates[0]
 
     @property
     def carriers(self) -> Array:
@@ -82,30 +85,27 @@ class Snapshot:
 
     @property
     def paths(self) -> tuple[Array, Array]:
-        """Delays in seconds, and powers: the estimator's discrete paths, and the peaks of its scatter."""
-        delays_s, powers = self.estimate.delays * self._delay_unit_s, self.estimate.powers
-        scatter = self.estimate.scatter[1].sum()
-        if not scatter:
-            return delays_s, powers
-        if scatter > _DENSE_SHARE * powers.sum():
-            delays_s, powers = delays_s[:0], powers[:0]
-        axis_s = np.arange(*self.lock.grid.delay_range_s, self.resolution_s / _PEAK_OVERSAMPLING)
-        pdp = self.pdp(axis_s)
-        tops = find_peaks(pdp, max(self.floor, _SIDE_LOBES * pdp.max()))[0]
-        tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
-        peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]
-        return np.append(delays_s, peaks_s), np.append(powers, pdp[tops])
+        """Delays in seconds of each port's paths in turn, and their shares of the ports' mean power."""
+        delays_s, powers = map(
+            np.concatenate, zip(*map(self._paths, range(len(self.estimates))), strict=True)
+        )
+        return delays_s, powers / len(self.estimates)
 
     @property
     def delay_spread_s(self) -> float:
         """The rms spread of the paths and the scatter above the floor."""
-        discrete = self.estimate.delays, self.estimate.powers
-        delays, powers = map(np.concatenate, zip(discrete, self.estimate.scatter, strict=True))
+        parts = [part for one in self.estimates for part in ((one.delays, one.powers), one.scatter)]
+        delays, powers = map(np.concatenate, zip(*parts, strict=True))
         return delay_spread(delays * self._delay_unit_s, powers * (powers > self.floor))
 
     @property
-    def doppler_hz(self) -> float:
-        return self.estimate.doppler / self.lock.grid.symbol_s
+    def doppler_hz(self) -> float | None:
+        """The ports' mean, by their power; None if there are too few symbols to show it."""
+        if len(self.estimate.times) < _DOPPLER_SYMBOLS:
+            return None
+        weights = [one.powers.sum() + one.scatter[1].sum() + 1e-300 for one in self.estimates]
+        doppler = np.average([one.doppler for one in self.estimates], weights=weights)
+        return float(doppler) / self.lock.grid.symbol_s
 
     @property
     def cfo_hz(self) -> float:
@@ -122,7 +122,7 @@ class Snapshot:
         """When, from the start of the stream, the estimate's `times` are."""
         return self.timing.sample(times * self.lock.grid.symbol_s) / self.rate
 
-    def cir(self, delays_s: Array, times: Array) -> Array:
+    def cir(self, delays_s: Array, times: Array, port: int = 0) -> Array:
         """The channel impulse response (T, D), but for a phase at each delay, through a Kaiser window w.
 
         h[t, d] = Σ_k w[k] H[t, k] exp(j 2π k spacing_hz delays_s[d]) / Σ_k w[k]
@@ -130,17 +130,57 @@ class Snapshot:
         carriers = self.carriers
         window = np.kaiser(len(carriers), KAISER_BETA)
         fft_len = fft.next_fast_len(max(_CIR_OVERSAMPLING * len(carriers), 2048))
-        dense = fft.ifft(self.estimate.response(carriers, times, single=True) * window.astype("f4"), fft_len)
+        dense = fft.ifft(
+            self.estimates[port].response(carriers, times, single=True) * window.astype("f4"), fft_len
+        )
         nearest = np.rint(delays_s * self.lock.grid.spacing_hz * fft_len).astype(int) % fft_len
         return dense[:, nearest] * (fft_len / window.sum())
 
     def pdp(self, delays_s: Array) -> Array:
-        """The power delay profile (D,): the mean power of `cir` over the batch."""
-        return np.mean(abs(self.cir(delays_s, self.estimate.times[::_PDP_STRIDE])) ** 2, axis=0, dtype=float)
+        """The power delay profile (D,): the mean power of `cir` over the batch and the ports."""
+        return np.mean([self._pdp(delays_s, port) for port in range(len(self.estimates))], axis=0)
+
+    def _pdp(self, delays_s: Array, port: int) -> Array:
+        cir = self.cir(delays_s, self.estimates[port].times[::_PDP_STRIDE], port)
+        return np.mean(abs(cir) ** 2, axis=0, dtype=float)
+
+    def _paths(self, port: int) -> tuple[Array, Array]:
+        """The estimator's discrete paths, and the peaks of its scatter."""
+        estimate = self.estimates[port]
+        delays_s, powers = estimate.delays * self._delay_unit_s, estimate.powers
+        scatter = estimate.scatter[1].sum()
+        if not scatter:
+            return delays_s, powers
+        if scatter > _DENSE_SHARE * powers.sum():
+            delays_s, powers = delays_s[:0], powers[:0]
+        axis_s = np.arange(*self.lock.grid.delay_range_s, self.resolution_s / _PEAK_OVERSAMPLING)
+        pdp = self._pdp(axis_s, port)
+        tops = find_peaks(pdp, max(self.floor, _SIDE_LOBES * pdp.max()))[0]
+        tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
+        peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]
+        return np.append(delays_s, peaks_s), np.append(powers, pdp[tops])
 
     @property
     def _delay_unit_s(self) -> float:
         return 1 / (_fft_len(self.lock.grid) * self.lock.grid.spacing_hz)
+
+
+def _estimate(pilots: Pilots, grid: PilotGrid, start: OfdmEstimate | None) -> OfdmEstimate:
+    used = pilots.values != 0
+    received, values, carriers = (
+        whole if used.all() else [row[keep] for row, keep in zip(whole, used, strict=True)]
+        for whole in (pilots.received, pilots.values, pilots.carriers)
+    )
+    fft_len, (low_s, high_s) = _fft_len(grid), occupied_range_s(pilots, grid)
+    return estimate_ofdm(
+        received,
+        values,
+        carriers,
+        fft_len=fft_len,
+        delay_range=(low_s * fft_len * grid.spacing_hz, high_s * fft_len * grid.spacing_hz),
+        times=pilots.times_s / grid.symbol_s,
+        start=start,
+    )
 
 
 def _fft_len(grid: PilotGrid) -> int:

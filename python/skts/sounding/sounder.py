@@ -8,8 +8,10 @@ import numpy as np
 
 from ..estimation.streaming.buffer import SampleBuffer
 from ..phy import Array
+from ..phy.sync.grid import PilotGrid
 from ..phy.sync.timing_loop import TimingLoop
 from ..standards.interface import Finder, Lock
+from .presence import present
 from .snapshot import Snapshot
 
 _FULL_SEARCH_EVERY = 24
@@ -18,8 +20,12 @@ _FULL_SEARCH_AFTER = 3
 """Search lengths after a loss, in which the signal is sought only where it was."""
 _FEWEST_SYMBOLS = 4
 """A batch with fewer pilot symbols counts as a loss."""
+_SHORTEST_TAIL = 0.25
+"""The share of a batch that the end of a stream must fill. Less gives figures of chance."""
 _MARGIN_LEN = 8
 """Samples on either side of a batch, for the demodulator's taper."""
+_BESIDE_SYMBOLS = 1.5
+"""A further port's pilots are used where the first port's were, at most this far away."""
 _SPIKE_RATIO = 100
 """In amplitude: 40 dB, far above the peaks of OFDM."""
 _LEVEL_PARTS, _LEVEL_STRIDE = 16, 7
@@ -95,14 +101,16 @@ class Sounder:
         lock = earlier and finder.find_again(samples, earlier, earlier.iq_swapped)
         if not lock and self._search_at >= self._full_search_at and samples.any():
             self._full_search_at = self._search_at + _FULL_SEARCH_EVERY * finder.search_len
-            lock = finder.find(samples)
+            lock = finder.find(samples) or finder.find_faint(samples)
         if lock:
             self._follow(lock)
         else:
             self._search_at += finder.search_len
 
     def _follow(self, lock: Lock) -> None:
-        self._batch_start_s = lock.grid.span_s(lock.timing, 0)[0]
+        self._begins_s = self._batch_start_s = max(lock.grid.span_s(lock.timing, 0)[0], lock.begins_s)
+        if lock.run_s:  # So that no batch holds only a part of a run.
+            self._batch_start_s -= self._batch_start_s % lock.run_s
         self._lock = replace(lock, timing=lock.timing.renumbered(self._search_at))
         self._loop = TimingLoop(lock.grid, self._lock.timing)
         self._latest: Snapshot | None = None
@@ -112,15 +120,38 @@ class Sounder:
         assert lock is not None
         samples = cleaned(samples, keep_mean=bool(np.any(grid.values[grid.carriers == 0])))
         _, last_s = grid.span_s(loop.timing.renumbered(-first), len(samples))
-        span_s = self._batch_start_s, min(self._batch_start_s + grid.batch_s, last_s)
+        stop_s = self._batch_start_s + grid.batch_s
+        span_s = max(self._batch_start_s, self._begins_s), min(stop_s, last_s)
+        if self._latest and last_s < stop_s and _count(grid, span_s) < _fewest_in_tail(grid):
+            self._batch_start_s = stop_s
+            return None
+        upright = samples.conj() if lock.iq_swapped else samples
         removed_hz = loop.timing.cfo_hz
-        pilots = loop.step(samples.conj() if lock.iq_swapped else samples, first, span_s)
+        pilots = loop.step(upright, first, span_s)
+        if pilots is not None:
+            pilots = pilots.rows(present(pilots, grid, lock.run_s))
         if pilots is None or len(pilots.times_s) < _FEWEST_SYMBOLS:
             self._lock, self._loop = replace(lock, timing=loop.timing), None
             self._search_at = max(first, self._search_at + self._finder.search_len // 2)
             self._full_search_at = self._search_at + _FULL_SEARCH_AFTER * self._finder.search_len
             return None
-        self._batch_start_s += grid.batch_s
+        self._batch_start_s = stop_s
         timing = replace(loop.timing, cfo_hz=removed_hz)
-        self._latest = Snapshot.of(pilots, lock, timing, self._finder.rate, self._latest)
+        ports = [pilots]
+        for other in lock.other_ports:
+            taken = other.take(upright, timing.renumbered(-first), span_s).without_spurs()
+            apart_s = abs(taken.times_s[:, None] - pilots.times_s).min(axis=1)
+            if np.sum(beside := apart_s < _BESIDE_SYMBOLS * grid.symbol_s) >= _FEWEST_SYMBOLS:
+                ports.append(taken.rows(beside))
+        self._latest = Snapshot.of(ports, lock, timing, self._finder.rate, self._latest)
         return self._latest
+
+
+def _count(grid: PilotGrid, span_s: tuple[float, float]) -> int:
+    """How many pilot symbols start within `span_s`."""
+    low, high = (np.ceil((time_s - grid.starts_s) / grid.period_s).sum() for time_s in span_s)
+    return int(high - low)
+
+
+def _fewest_in_tail(grid: PilotGrid) -> float:
+    return max(_SHORTEST_TAIL * _count(grid, (0.0, grid.batch_s)), _FEWEST_SYMBOLS)

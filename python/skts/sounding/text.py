@@ -10,15 +10,19 @@ def describe(report: dict[str, Any], finder: Finder) -> str:
     rows = finder.describe(report)
     if report.get("frequency_hz"):
         rows.append(("Tuned to", f"{report['frequency_hz'] / 1e6:.10g} MHz"))
-    cfo_khz, sfo_ppm = report["frequency_offset_hz"] / 1e3, report["clock_error_ppm"]
+    cfo_hz, sfo_ppm, doppler_hz = (
+        report[key] for key in ("frequency_offset_hz", "clock_error_ppm", "doppler_hz")
+    )
+    offset = f"{cfo_hz / 1e3:+.2f} kHz" if abs(cfo_hz) >= 1e3 else f"{cfo_hz:+.1f} Hz"
+    clock = "" if sfo_ppm is None else f", clock {sfo_ppm:+.1f} ppm"
     swapped = ", I and Q swapped" if report["iq_swapped"] else ""
     again = report["reacquisitions"]
     lost = f"; lost and found again {again} time{'s' * (again > 1)}" if again else ""
     rows += [
-        ("Receiver", f"offset {cfo_khz:+.2f} kHz, clock {sfo_ppm:+.1f} ppm{swapped}"),
+        ("Receiver", f"offset {offset}{clock}{swapped}"),
         ("Sounded", f"{report['sounded_s']:.3g} s{lost}"),
         ("SNR", f"{report['snr_db']:.1f} dB"),
-        ("Doppler", f"{report['doppler_hz']:.1f} Hz"),
+        ("Doppler", "too few symbols to tell" if doppler_hz is None else f"{doppler_hz:g} Hz"),
         ("Delay spread", f"{report['delay_spread_us']:.3f} µs (resolution {report['resolution_us']:.3g} µs)"),
     ]
     table = [f"{path['delay_us']:10.3f}  {path['power_db']:10.1f}" for path in report["paths"]]

@@ -29,11 +29,6 @@ _CP_MARGIN = 0.1
 """The share of the prefix, at each end, that is left to the filters' ringing."""
 _ADVANCES = np.linspace(0.15, 0.85, 15)
 """The places tried for the window, as shares of the prefix."""
-_RUN_SYMBOLS = 4
-"""Pilot symbols that are judged together when looking for gaps; in LTE, a subframe."""
-_TYPICAL_PERCENTILE = 70
-"""The run that is taken to hold the signal, even when more than half of them lack it."""
-_ABSENT_SIGMAS = 3
 
 
 def correlate(samples: Array, grid: PilotGrid, timing: Timing) -> DifferentialCorrelator:
@@ -92,7 +87,7 @@ class TimingLoop:
         self._reference_pdp = reference
         timing = self.timing.adjusted(sum(span_s) / 2, delay_s=delay_s, sfo=sfo, cfo_hz=_CFO_GAIN * cfo_hz)
         self.timing = replace(timing, advance_s=_best_advance_s(correlator.delays_s, reference, grid))
-        return pilots.rows(_present(pilots, correlator, cfo_hz)).advanced(delay_s)
+        return pilots.advanced(delay_s)
 
     def _loop_filter(self, error_s: float, resolution_s: float) -> tuple[float, float]:
         """The corrections of delay and SFO: an alpha-beta filter with the gains of a line fit to n points.
@@ -131,20 +126,3 @@ def _best_advance_s(delays_s: Array, pdp: Array, grid: PilotGrid) -> float:
     outside_s = abs(delays_s[paths] + advances_s[:, None] - grid.cp_s / 2) - (0.5 - _CP_MARGIN) * grid.cp_s
     isi = np.sum(np.maximum(outside_s, 0) * pdp[paths], axis=1)
     return float(np.median(advances_s[isi <= isi.min()]))
-
-
-def _present(pilots: Pilots, correlator: DifferentialCorrelator, cfo_hz: float) -> Array:
-    """Which symbols (T,) to keep: not those of a run with under half the usual coherence, beyond chance.
-
-    Such runs come from lost samples, from bursts of interference and from LTE's MBSFN subframes.
-    """
-    runs = (pilots.numbers - pilots.numbers[0] // _RUN_SYMBOLS * _RUN_SYMBOLS) // _RUN_SYMBOLS
-    within = runs[correlator.first] == runs[correlator.first + 1]
-    counts, sums, variances = (
-        np.bincount(runs[correlator.first[within]], weights[within], runs[-1] + 1)
-        for weights in (np.ones(len(within)), correlator.coherence(cfo_hz), correlator.variances)
-    )
-    typical = np.percentile(sums[counts > 0] / counts[counts > 0], _TYPICAL_PERCENTILE) if counts.any() else 0
-    expected = typical * counts
-    absent = (sums < 0.5 * expected) & (expected - sums > _ABSENT_SIGMAS * np.sqrt(variances / 2))
-    return ~absent[runs] & (pilots.received * pilots.values).any(axis=1)

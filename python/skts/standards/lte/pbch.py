@@ -12,7 +12,7 @@ import numpy as np
 from ...phy import Array
 from ...phy.ofdm.wiener import wiener_weights
 from ...phy.sync.timing import Timing, demodulate
-from . import sequences
+from ..registers import gold
 from .cell import BANDWIDTHS_RB, CENTRAL_EDGE, CENTRAL_RB, FRAME_S, SPACING_HZ, SUBFRAME_S, Cell
 
 _DELAY_RANGE_S, _NOISE_VAR = (-2e-6, 4e-6), 0.3
@@ -43,7 +43,7 @@ def decode(samples: Array, cell: Cell, timing: Timing) -> Mib | None:
         return None
     received, channels = _observe(samples, cell, timing, frames_s)
     length = 2 * received.shape[1]  # The bits in one frame.
-    scrambling = 1.0 - 2 * sequences.gold(cell.cell_id, _FRAMES * length).reshape(_FRAMES, length)
+    scrambling = 1.0 - 2 * gold(cell.cell_id, _FRAMES * length).reshape(_FRAMES, length)
     places = _BUFFER[np.arange(_FRAMES * length) % len(_BUFFER)].reshape(_FRAMES, length)
     trials = []
     for ports in _CRC_MASKS:

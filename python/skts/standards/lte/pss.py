@@ -1,6 +1,7 @@
 """Where in the central band a PSS may be: candidates for the timing, the CFO, the SFO and `n_id_2`."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,14 @@ HALF_FRAME_LEN = 9600
 ADVANCE_S = 2e-6
 """The FFT window opens about half a normal prefix early, until the PDP is known."""
 _SYMBOL_LEN = 128
-_FFT_LEN, _MAX_SLIP_LEN = 10240, 8
-"""The transform that correlates half a frame, and the samples that an SFO may move a peak either way."""
-_CFO_STEP_BINS = 26
-"""Bins of that transform between the CFOs tried: 4.9 kHz, which loses at most 0.4 dB."""
+_FFT_LEN, _NEAR_FFT_LEN = 10240, 512
+"""The transforms that correlate half a frame, and a symbol and more on either side of a known time."""
+_MAX_SLIP_LEN = 12
+"""The samples that an SFO may move a peak either way."""
+_CFO_STEP_HZ = 5e3
+"""The most between the CFOs tried, which loses 0.4 dB."""
+_CHUNK = 1 << 18
+"""About how many correlations are held at once."""
 _QUIETEST = 0.3
 """The least power that a stretch is taken to have, against the median, so that silence makes no peaks."""
 _PEAK_HALF_WIDTH, _SAME_TIMING_LEN = 6, 3
@@ -39,60 +44,77 @@ class Peak(NamedTuple):
     timing: Timing
 
 
-def cfo_trials_hz(max_cfo_hz: float) -> Array:
-    """The CFOs to try, to cover ±`max_cfo_hz`."""
-    steps = round(max_cfo_hz / (_CFO_STEP_BINS * RATE / _FFT_LEN))
-    return np.arange(-steps, steps + 1) * _CFO_STEP_BINS * RATE / _FFT_LEN
-
-
 class PssCorrelator:
     """Matches the PSS in `central`, samples at `RATE`, and adds up the powers of the half frames h.
 
     height[n] = Σ_h |match[h, n + slip(SFO, h)]|² / power[h, n + slip(SFO, h)]
+
+    With `near_s`, only the times about that one are tried in each half frame.
     """
 
-    def __init__(self, central: Array) -> None:
+    def __init__(self, central: Array, near_s: float | None = None) -> None:
+        self._fft_len = _FFT_LEN if near_s is None else _NEAR_FFT_LEN
+        self._places = min(HALF_FRAME_LEN, self._fft_len - _SYMBOL_LEN - 2 * _MAX_SLIP_LEN)
+        self._first = 0 if near_s is None else round(near_s * RATE) - self._places // 2
         halves = -(-len(central) // HALF_FRAME_LEN)
-        padded = np.pad(central, (0, halves * HALF_FRAME_LEN + _FFT_LEN - len(central)))
-        index = np.arange(halves)[:, None] * HALF_FRAME_LEN + np.arange(_FFT_LEN)
-        self._spectra = fft.fft(padded[index])  # (halves, _FFT_LEN)
+        padded = np.pad(central, (_NEAR_FFT_LEN, halves * HALF_FRAME_LEN + _FFT_LEN - len(central)))
+        starts = _NEAR_FFT_LEN + self._first - _MAX_SLIP_LEN + np.arange(halves) * HALF_FRAME_LEN
+        index = starts[:, None] + np.arange(self._fft_len)
+        self._spectra = fft.fft(padded[index])  # (halves, fft_len)
         # Dividing by the power under the template keeps a nearby handset's bursts from making peaks.
-        power = (sliding_energy(padded, _SYMBOL_LEN) / _SYMBOL_LEN).astype(np.float32)[index]
-        self._weights = 1 / np.maximum(power, max(_QUIETEST * np.median(abs(central) ** 2), 1e-20))
+        power = (sliding_energy(padded, _SYMBOL_LEN)[index] / _SYMBOL_LEN).astype(np.float32)
+        self._weights = 1 / np.maximum(power, max(_QUIETEST * np.median(abs(central[::7]) ** 2), 1e-20))
 
-    def peaks(self, n_id_2s: Sequence[int], cfos_hz: Array, sfos: Sequence[float], each: int) -> list[Peak]:
-        """The `each` best places for each PSS and CFO, highest first, without near repeats."""
+    def peaks(
+        self, n_id_2s: Sequence[int], cfo_hz: float, max_cfo_hz: float, sfos: Sequence[float], each: int
+    ) -> list[Peak]:
+        """The `each` best places for each PSS and each CFO within `max_cfo_hz` of `cfo_hz`.
+
+        They come highest first, without near repeats. Of `sfos` that fit alike, the first is taken.
+        """
+        bin_hz = RATE / self._fft_len
+        stride = int(_CFO_STEP_HZ / bin_hz)
+        steps = round(max_cfo_hz / (stride * bin_hz))
+        offsets = stride * np.arange(-steps, steps + 1)
         middle = (len(self._spectra) - 1) / 2
         slips = np.rint(np.outer(sfos, np.arange(len(self._spectra)) - middle) * HALF_FRAME_LEN).astype(int)
-        lags = _MAX_SLIP_LEN + np.clip(slips, -_MAX_SLIP_LEN, _MAX_SLIP_LEN)  # (SFOs, halves)
-        peaks = []
+        slips = np.clip(slips, -_MAX_SLIP_LEN, _MAX_SLIP_LEN)  # (SFOs, halves)
+        trials = np.sort(np.unique(slips, axis=0, return_index=True)[1])
+        candidates = []
         for n_id_2 in n_id_2s:
-            matched = _matched_filter(n_id_2)
-            for cfo_hz in cfos_hz:
-                power = (
-                    matched.magnitudes(self._spectra, round(cfo_hz / RATE * _FFT_LEN)) ** 2 * self._weights
-                )
-                heights = np.zeros((len(sfos), HALF_FRAME_LEN), np.float32)
-                for total, row_lags in zip(heights, lags, strict=True):
-                    for row, lag in zip(power, row_lags, strict=True):
-                        total += row[lag : lag + HALF_FRAME_LEN]
-                for _ in range(each):
-                    trial, place = divmod(int(heights.argmax()), HALF_FRAME_LEN)
-                    origin = place + _MAX_SLIP_LEN - sfos[trial] * middle * HALF_FRAME_LEN
-                    timing = Timing(origin, RATE * (1 + sfos[trial]), cfo_hz, advance_s=ADVANCE_S)
-                    peaks.append(Peak(float(heights[trial, place]), n_id_2, timing))
-                    heights[:, max(0, place - _PEAK_HALF_WIDTH) : place + _PEAK_HALF_WIDTH + 1] = 0
+            for part in np.array_split(
+                offsets, min(len(offsets), 1 + len(offsets) * self._spectra.size // _CHUNK)
+            ):
+                heights = self._heights(n_id_2, round(cfo_hz / bin_hz) + part, _MAX_SLIP_LEN + slips[trials])
+                for offset, rows in zip(part, heights, strict=True):
+                    for _ in range(each):
+                        row, place = divmod(int(rows.argmax()), self._places)
+                        candidates.append((float(rows[row, place]), n_id_2, offset, sfos[trials[row]], place))
+                        rows[:, max(0, place - _PEAK_HALF_WIDTH) : place + _PEAK_HALF_WIDTH + 1] = 0
         kept: list[Peak] = []
-        for peak in sorted(peaks, key=lambda peak: -peak.height)[:_MOST_PEAKS]:
+        for height, n_id_2, offset, sfo, place in sorted(candidates, reverse=True)[:_MOST_PEAKS]:
+            origin = self._first + place - sfo * middle * HALF_FRAME_LEN
+            timing = Timing(origin, RATE * (1 + sfo), cfo_hz + offset * bin_hz, advance_s=ADVANCE_S)
+            peak = Peak(height, n_id_2, timing)
             if not any(_alike(peak, other) for other in kept):
                 kept.append(peak)
         return kept
 
+    def _heights(self, n_id_2: int, cfo_bins: Array, lags: Array) -> Array:
+        """(CFOs, SFOs, places), for the `lags` (SFOs, halves) at which each half frame is read."""
+        matched = _matched_filter(n_id_2, self._fft_len)
+        power = matched.magnitudes(self._spectra, cfo_bins[:, None]) ** 2 * self._weights
+        heights = np.zeros((len(cfo_bins), len(lags), self._places), np.float32)
+        for (trial, half), lag in np.ndenumerate(lags):
+            heights[:, trial] += power[:, half, lag : lag + self._places]
+        return heights
 
-def _matched_filter(n_id_2: int) -> MatchedFilter:
+
+@cache
+def _matched_filter(n_id_2: int, fft_len: int) -> MatchedFilter:
     symbol = np.zeros(_SYMBOL_LEN, np.complex64)
     symbol[sequences.SYNC_CARRIERS] = sequences.pss(n_id_2)
-    return MatchedFilter(fft.ifft(symbol), _FFT_LEN)
+    return MatchedFilter(fft.ifft(symbol), fft_len)
 
 
 def _alike(one: Peak, other: Peak) -> bool:

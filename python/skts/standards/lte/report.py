@@ -20,6 +20,8 @@ def describe(facts: dict[str, Any]) -> list[tuple[str, str]]:
     if measured < n_rb:
         width += f"; the central {measured} measured"
     lines = [("Cell", cell_name(facts)), ("Bandwidth", width)]
+    if facts["mbsfn_subframes"]:
+        lines.append(("Multicast", f"subframes {', '.join(map(str, facts['mbsfn_subframes']))}, left out"))
     powers_db = {cell["cell_id"]: cell["power_db"] for cell in facts["cells"]}
     own_db = powers_db.pop(facts["cell_id"])
     if powers_db:

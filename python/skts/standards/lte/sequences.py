@@ -3,9 +3,9 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...phy import Array
+from ..registers import gold, register
 
 SYNC_EDGE = 31
 SYNC_CARRIERS = np.r_[-SYNC_EDGE:0, 1 : SYNC_EDGE + 1]
@@ -13,35 +13,6 @@ GROUPS = 168
 """The values of `n_id_1`."""
 _MAX_RB = 110
 """The CRS of any cell are the middle of a sequence this wide."""
-_SKIP, _LONGEST = 1600, 1920
-"""The bits of the Gold sequence that clause 7.2 skips, and the most that are used: the PBCH's."""
-
-
-def _register(start: Array, taps: tuple[int, ...], length: int) -> Array:
-    """Shift-register sequences x[n + len(start)] = sum of x[n + tap], along the first axis."""
-    order = len(start)
-    bits = np.zeros((length, *start.shape[1:]), np.uint8)
-    bits[:order] = start
-    stride = order - max(taps)
-    for n in range(0, length - order, stride):
-        count = min(stride, length - order - n)
-        bits[n + order : n + order + count] = sum(bits[n + tap : n + tap + count] for tap in taps) % 2
-    return bits
-
-
-@cache
-def _gold_parts() -> tuple[Array, Array]:
-    """The first register's output, and the second's for each single bit of the seed."""
-    unit = np.eye(31, dtype=np.uint8)
-    length = _SKIP + _LONGEST
-    return _register(unit[0], (0, 3), length)[_SKIP:], _register(unit, (0, 1, 2, 3), length)[_SKIP:].T
-
-
-def gold(seeds: ArrayLike, stop: int, start: int = 0) -> Array:
-    """Bits `start` to `stop` of the pseudo-random sequence of clause 7.2, for each seed."""
-    fixed, by_bit = _gold_parts()
-    bits = (np.asarray(seeds)[..., None] >> np.arange(31) & 1).astype(np.uint8)
-    return (bits @ by_bit[:, start:stop] + fixed[start:stop]) % 2
 
 
 def pss(n_id_2: int) -> Array:
@@ -54,7 +25,7 @@ def pss(n_id_2: int) -> Array:
 def sss(n_id_2: int) -> Array:
     """The SSS (168, 2, 62) of each `n_id_1`, in subframes 0 and 5, on `SYNC_CARRIERS` (6.11.2)."""
     start = np.array([0, 0, 0, 0, 1])
-    s, c, z = (1.0 - 2 * _register(start, taps, 31) for taps in ((0, 2), (0, 3), (0, 1, 2, 4)))
+    s, c, z = (1.0 - 2 * register(start, taps, 31) for taps in ((0, 2), (0, 3), (0, 1, 2, 4)))
     n_id_1 = np.arange(GROUPS)
     q = (n_id_1 + n_id_1 // 30 * (n_id_1 // 30 + 1) // 2) // 30
     m = n_id_1 + q * (q + 1) // 2

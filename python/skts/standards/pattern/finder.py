@@ -17,7 +17,7 @@ from ...phy.sync.cyclic_prefix import timing_from_prefixes
 from ...phy.sync.differential import CERTAIN_SCORE, DifferentialCorrelator, unit_spectra
 from ...phy.sync.grid import PilotGrid
 from ...phy.sync.timing import demodulate
-from ..interface import MAX_CFO_HZ, MAX_SFO, Lock
+from ..interface import MAX_CFO_HZ, MAX_SFO, Lock, place
 
 _BATCH_SYMBOLS, _FEWEST_SYMBOLS = 64, 8
 """The pilot symbols that are estimated together, and the fewest that are searched."""
@@ -61,6 +61,10 @@ class PatternFinder:
             filter(None, locks), key=lambda lock: lock.quality / _SWAP_HANDICAP**lock.iq_swapped, default=None
         )
 
+    def find_faint(self, samples: Array) -> Lock | None:
+        """`find` has done all that can be done."""
+        return None
+
     def find_again(self, samples: Array, earlier: Lock, iq_swapped: bool) -> Lock | None:
         return self._search(samples, iq_swapped, earlier.timing.cfo_hz, 0)
 
@@ -68,9 +72,8 @@ class PatternFinder:
         """There is only the one signal."""
 
     def failure(self) -> str:
-        return (
-            f"no OFDM signal with these pilots, FFT length and prefix was found at {self.rate / 1e6:g} MS/s"
-        )
+        where = place(self.centre_hz, self.rate)
+        return f"no OFDM signal with these pilots, FFT length and prefix was found {where}"
 
     def describe(self, facts: dict[str, Any]) -> list[tuple[str, str]]:
         """The user knows the signal already."""
@@ -100,7 +103,7 @@ class PatternFinder:
                     best, patience = trial.adjusted(0, cfo_hz=cfo_hz), _PATIENCE
             if best and not (patience := patience - 1):
                 break
-        return Lock.refined(samples, grid, best, MAX_SFO, iq_swapped=iq_swapped) if best else None
+        return Lock.refined("pilots", samples, grid, best, MAX_SFO, iq_swapped=iq_swapped) if best else None
 
     def _integer_cfos(self, spectra: Array, zero: int, max_cfo_bins: int) -> Array:
         """The CFOs to try: first those that put the most power on the occupied carriers, then the smallest.

@@ -1,0 +1,90 @@
+"""Cuts a narrow band out of wide samples, so that a search of it is cheap and sees no neighbours."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from ..phy import Array
+from ..phy.sync.timing import Timing
+
+_TONE_RATIO = 4
+"""A flattened spectrum is limited to this many times its median power."""
+
+
+@dataclass(frozen=True)
+class Band:
+    samples: Array
+    rate: float
+    """Near the one that was asked for."""
+    centre_hz: float
+    """Where the band lies in the wide samples."""
+    wide_rate: float
+
+    def upright(self, iq_swapped: bool) -> "Band":
+        """With `iq_swapped`, the same band of the conjugated wide samples."""
+        return replace(self, samples=self.samples.conj(), centre_hz=-self.centre_hz) if iq_swapped else self
+
+    def widened(self, timing: Timing) -> Timing:
+        """From a timing in the band's samples to the same in the wide ones, but for the carrier's phase."""
+        decimation = self.wide_rate / self.rate
+        cfo_hz = timing.cfo_hz + self.centre_hz * timing.rate / self.rate
+        return replace(
+            timing, origin=timing.origin * decimation, rate=timing.rate * decimation, cfo_hz=cfo_hz
+        )
+
+    def narrowed(self, timing: Timing) -> Timing:
+        """The inverse of `widened`."""
+        decimation = self.wide_rate / self.rate
+        cfo_hz = timing.cfo_hz - self.centre_hz * timing.rate / self.wide_rate
+        return replace(
+            timing, origin=timing.origin / decimation, rate=timing.rate / decimation, cfo_hz=cfo_hz
+        )
+
+    def prefix_cfo_hz(self, timing: Timing, starts_s: Array, spacing_hz: float, cp_s: float) -> float:
+        """What the prefixes of the symbols at `starts_s` add to the CFO of `timing`, within half a carrier.
+
+        Pilots repeat too seldom to show that: they leave aliases. Each symbol has the same weight.
+        """
+        lag = round(timing.rate / spacing_hz)
+        index = np.rint(timing.sample(starts_s)).astype(int)[:, None] - 1 - np.arange(int(cp_s * timing.rate))
+        index = index[(index[:, -1] >= 0) & (index[:, 0] + lag < len(self.samples))]
+        prefixes, ends = self.samples[index], self.samples[index + lag]
+        energies = np.maximum(np.sum(abs(prefixes) ** 2 + abs(ends) ** 2, axis=1), 1e-20)
+        total = np.sum(np.sum(ends * prefixes.conj(), axis=1) / energies)
+        lag_s = lag / timing.rate
+        return float(np.angle(total * np.exp(-2j * np.pi * timing.cfo_hz * lag_s)) / (2 * np.pi * lag_s))
+
+
+class Spectrum:
+    """Of `samples` at `rate`. One transform serves every band."""
+
+    def __init__(self, samples: Array, rate: float) -> None:
+        self._samples, self._rate = samples, rate
+
+    @cached_property
+    def _bins(self) -> Array:
+        scale = np.float32(abs(self._samples.real).max() or 1)
+        return fft.fft(self._samples / scale, fft.next_fast_len(len(self._samples)), overwrite_x=True)
+
+    def band(self, centre_hz: float, edge_hz: float, rate: float, tone_width_hz: float = 0.0) -> Band:
+        """What lies within `edge_hz` of `centre_hz`, at nearly `rate`.
+
+        With `tone_width_hz`, tones and strong neighbours are cut down to near the level of the rest, going by
+        the mean power over that width.
+        """
+        count = len(self._bins)
+        bin_hz = self._rate / count
+        length, shift = round(rate / bin_hz), round(centre_hz / bin_hz)
+        edge = min(int(edge_hz / bin_hz), (min(count, length) - 1) // 2)
+        bins = np.arange(-edge, edge + 1)
+        kept = self._bins[(bins + shift) % count]
+        if tone_width_hz:
+            power = uniform_filter1d(abs(kept).astype(float) ** 2, max(1, round(tone_width_hz / bin_hz)))
+            kept = kept / np.sqrt(np.maximum(power, max(_TONE_RATIO * np.median(power), 1e-20)))
+        spectrum = np.zeros(length, np.complex64)
+        spectrum[bins] = kept
+        samples = fft.ifft(spectrum, norm="ortho")[: len(self._samples) * length // count]
+        return Band(samples, length * bin_hz, shift * bin_hz, self._rate)
