@@ -27,10 +27,10 @@ templates:
   - set_offset(${offset})
 
 documentation: |-
-  Shows the multipath of an LTE downlink. It finds a cell, follows its carrier and sampling frequency offsets (CFO, SFO), estimates the channel of antenna port 0, and searches again after a loss. While it holds no cell, nothing comes out.
+  Shows the multipath of an LTE downlink. It finds a cell, follows its carrier and sampling frequency offsets (CFO, SFO), estimates the channel of every antenna port, and searches again after a loss. While it holds no cell, nothing comes out.
 
   Input:
-    Samples at any rate from 1 MS/s, tuned to within 100 kHz of the cell's centre. 1.92 MS/s resolves about 0.7 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.
+    Samples at any rate from 1 MS/s. 1.92 MS/s resolves about 0.7 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.
 
   Outputs, one of each for every 30 ms:
     profile: the power delay profile (PDP), as 320 values in dB below the peak, at delays from -4 us in steps of 0.05 us. A tag cell_id marks the first vector after each search.
@@ -38,6 +38,6 @@ documentation: |-
 
   Parameters:
     Cell ID: 0 to 503, or -1 for the strongest.
-    Offset: where the cell's centre is in the input, if further out than 100 kHz.
+    Offset: where the cell's centre is in the input, to within 150 kHz, or 0 to search the whole width.
 
 file_format: 1

@@ -77,5 +77,9 @@ def test_the_sounder_and_the_standards_meet_only_at_the_interface():
     assert "lte" in standards
     for module, name in imports():
         standard = child("skts.standards", name)
+        if module == "skts.standards.registry":  # Which names them all, for the command and the block.
+            continue
+        if child("skts", module) == "sounding":
+            assert standard != "registry", f"{module} imports {name}"
         if standard in standards and child("skts", module) in ("sounding", "standards"):
             assert child("skts.standards", module) == standard, f"{module} imports {name}"

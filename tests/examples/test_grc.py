@@ -12,7 +12,7 @@ from support.canvas import canvas, complaints
 ENTRIES = sorted(path.name.removesuffix(".block.yml") for path in (fg.ROOT / "grc").glob("*.block.yml"))
 # The variables that an entry's defaults may name.
 VARIABLES = {
-    "samp_rate": "1e6",
+    "samp_rate": "8e6",
     "pattern": "skts.PilotPattern.random(64, 8, every=2, occupied=52)",
     "profile": "skts.DelayProfile([0, 2.5], [1, 0.5])",
 }

@@ -1,6 +1,6 @@
-"""Show the multipath in a recording of an LTE downlink, or of your own OFDM signal.
+"""Show the multipath in a recording of LTE, 5G NR, DVB-T, DRM or your own OFDM signal.
 
-Prints the cell, the SNR, the Doppler spread, the delay spread and the paths. Rates and frequencies
+Prints the signal, the SNR, the Doppler spread, the delay spread and the paths. Rates and frequencies
 may be typed as 19200000, 19.2e6 or 19.2M.
 """
 
@@ -33,12 +33,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--variable", metavar="NAME", help="the samples, in a .mat or .npz file that holds several arrays")
     add("--rate", metavar="R", help="samples a second (default: what the file or its name says)")
-    add("--offset", metavar="HZ", default="0", help="where the signal is, if over 100 kHz off the centre")
+    add("--offset", metavar="HZ", default="0", help="where the signal is (default: anywhere)")
     add("--start", metavar="S", type=float, default=0.0, help="skip this many seconds")
     add("--duration", metavar="S", type=float, default=math.inf, help="read at most this many seconds")
     add = parser.add_argument_group("the signal").add_argument
-    add("--cell", metavar="ID", type=int, help="the LTE cell, 0 to 503 (default: the strongest)")
-    add("--pilots", metavar="FILE", help="the pilot pattern, as CSV or JSON, of a signal that is not LTE")
+    add("--standard", metavar="S", default="auto", help="lte, nr, dvbt or drm (default: whichever is found)")
+    add("--cell", metavar="ID", type=int, help="the LTE or NR cell (default: the strongest)")
+    add("--beam", metavar="N", type=int, help="the NR beam, by its SSB index (default: the strongest)")
+    add("--pilots", metavar="FILE", help="the pilot pattern, as CSV or JSON, of your own signal")
     add("--fft-len", metavar="N", type=int, help="its FFT length (default: what the pattern's file says)")
     add("--cp-len", metavar="N", type=int, help="its cyclic prefix, in the transmitter's samples")
     add("--tx-rate", metavar="R", help="its transmitter's sample rate (default: the recording's)")
@@ -71,15 +73,17 @@ def run(args: argparse.Namespace) -> int:
 def _finder(args: argparse.Namespace, rate: float) -> "Finder":
     from ..files.recordings import hertz
     from ..phy.pilots import PilotPattern
-    from ..standards.lte.finder import LteFinder
     from ..standards.pattern.finder import PatternFinder
+    from ..standards.registry import AnyFinder
 
     if args.pilots is None:
         if (args.fft_len, args.cp_len, args.tx_rate) != (None, None, None):
             raise ValueError("--fft-len, --cp-len and --tx-rate describe your own signal, and need --pilots")
-        return LteFinder(rate, args.cell, hertz(args.offset))
-    if args.cell is not None:
-        raise ValueError("--cell picks an LTE cell, and does not go with --pilots")
+        return AnyFinder(rate, args.standard, hertz(args.offset), args.cell, args.beam)
+    if (args.standard, args.cell, args.beam) != ("auto", None, None):
+        raise ValueError(
+            "--standard, --cell and --beam pick a standard's signal, and do not go with --pilots"
+        )
     if args.cp_len is None:
         raise ValueError("--pilots needs --cp-len, the length of the cyclic prefix")
     pattern = PilotPattern.load(args.pilots, args.fft_len)

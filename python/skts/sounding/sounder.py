@@ -34,15 +34,17 @@ _LEVEL_PARTS, _LEVEL_STRIDE = 16, 7
 
 def cleaned(samples: Array, keep_mean: bool = False) -> Array:
     """Finite `samples` without the receiver's DC, and without spikes far above their usual level."""
+    samples = np.ascontiguousarray(samples, np.complex64)
     parts = np.array_split(samples, _LEVEL_PARTS)
     levels = np.array([abs(part[::_LEVEL_STRIDE]).mean(dtype=float) for part in parts if len(part)])
     if not levels.any():
         return samples
-    if (spikes := abs(samples) > _SPIKE_RATIO * np.median(levels[levels > 0])).any():
-        samples = np.where(spikes, 0, samples)
-    if keep_mean or not (count := np.count_nonzero(samples)):
+    limit, values = _SPIKE_RATIO * np.median(levels[levels > 0]), samples.view(np.float32)
+    if max(values.max(), -values.min()) > limit / 2:  # Which spares most samples their magnitudes.
+        samples = np.where(abs(samples) > limit, 0, samples)
+    if keep_mean or not (count := np.count_nonzero(held := samples != 0)):
         return samples
-    return np.where(samples == 0, 0, samples - np.complex64(samples.sum(dtype=complex) / count))
+    return (samples - np.complex64(samples.sum(dtype=complex) / count)) * held
 
 
 class Sounder:

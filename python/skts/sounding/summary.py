@@ -19,8 +19,9 @@ _STRONG = 0.1
 """A path that moves is in no one place for long, but is listed if it has this share of the strongest."""
 _POOR_FIT = 1 / 3
 """The share of the noise that may be channel, unless that is weaker than any path listed."""
-_ALIAS_CYCLES = 0.18
-"""Of Doppler, from one pilot symbol to the next. Pilots staggered over five symbols have an alias at 0.2."""
+_ALIAS_CYCLES = 0.4
+"""Of Doppler, until a comb of pilots returns. A path's alias is one cycle away, and the Doppler half that."""
+_LONGEST_STAGGER = 8
 _UNSTEADY_RATIO = 5
 """Of the highest Doppler to the lowest, or to the least that a batch resolves."""
 _SLOTS = 8
@@ -117,13 +118,20 @@ class Summary:
                 f"noise. They may lie outside {low_us:.0f} to {high_us:.0f} µs, or change too fast"
             )
         grid, (lowest_hz, highest_hz) = self._first.lock.grid, self._dopplers_hz
-        if highest_hz * np.median(np.diff(self._first.estimate.times)) * grid.symbol_s > _ALIAS_CYCLES:
+        gap_s = np.median(np.diff(self._first.estimate.times)) * grid.symbol_s
+        if highest_hz * gap_s * _stagger(grid.carriers) > _ALIAS_CYCLES:
             yield (
                 f"a Doppler of {highest_hz:.3g} Hz is more than these pilots follow for sure: "
                 "a path may be the alias of one at another delay"
             )
         elif highest_hz > _UNSTEADY_RATIO * max(lowest_hz, 1 / grid.batch_s):
             yield f"the Doppler varies from {lowest_hz:.3g} to {highest_hz:.3g} Hz; the mean is given"
+
+
+def _stagger(carriers: Array) -> int:
+    """After how many pilot symbols their comb (P, K) returns. Pilots that never do have no exact aliases."""
+    lags = range(1, _LONGEST_STAGGER + 1)
+    return next((lag for lag in lags if (carriers[lag % len(carriers)] == carriers[0]).all()), 1)
 
 
 def _covered_s(snapshot: Snapshot) -> float:

@@ -14,6 +14,7 @@ _HOLD_SCORE = 9.0
 """The score below which a batch has lost the signal. Noise reaches it about once in 10,000 batches."""
 _MAX_CFO_CYCLES = 0.15
 """The CFO sought, in cycles between two pilot symbols: well short of the 0.5 that a delay alias gives."""
+_LONGEST_STAGGER = 8
 _FIT_BATCHES = 12
 """How many batches the line through the timing offsets rests on, at most."""
 _MAX_SFO_STEP = 1e-6
@@ -25,9 +26,9 @@ _HANDOVER_RATIO = 2
 """A distant path becomes delay 0 only when this much stronger, so that equal paths do not take turns."""
 _WEAKEST_PATH = 0.01
 """Against the strongest. Below it the PDP is side lobes and noise, which must not move the window."""
-_CP_MARGIN = 0.1
-"""The share of the prefix, at each end, that is left to the filters' ringing."""
-_ADVANCES = np.linspace(0.15, 0.85, 15)
+_CP_MARGIN, _RINGING = 0.1, 0.05
+"""The share of the prefix, at each end, that is left to the filters' ringing; and what that counts for."""
+_ADVANCES = np.linspace(0.025, 0.975, 39)
 """The places tried for the window, as shares of the prefix."""
 
 
@@ -43,11 +44,12 @@ def refine(
 
     Returns the new timing, and the correlator under it.
     """
-    correlator = correlate(samples, grid, timing)
+    pilots = grid.take(samples, timing).without_spurs()
+    correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
     if not len(correlator.times_s):
         return timing, correlator
     middle_s = float(correlator.times_s.mean())
-    _, cfo_hz = _detect(correlator)
+    _, cfo_hz = _detect(pilots, correlator)
     timing = timing.adjusted(middle_s, sfo=correlator.sfo(cfo_hz, max_sfo), cfo_hz=cfo_hz)
     correlator = correlate(samples, grid, timing)
     pdp = correlator.pdp()
@@ -70,7 +72,7 @@ class TimingLoop:
         grid = self.grid
         pilots = grid.take(samples, self.timing.renumbered(-first), span_s).without_spurs()
         correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
-        score, cfo_hz = _detect(correlator)
+        score, cfo_hz = _detect(pilots, correlator)
         if score < _HOLD_SCORE:
             return None
         pdp = correlator.pdp(cfo_hz)
@@ -103,9 +105,22 @@ class TimingLoop:
         return error_s if jumped else alpha * error_s, sfo
 
 
-def _detect(correlator: DifferentialCorrelator) -> tuple[float, float]:
-    gaps_s = correlator.gaps_s
-    return correlator.detect(_MAX_CFO_CYCLES / float(gaps_s.mean()) if len(gaps_s) else 0.0)
+def _detect(pilots: Pilots, correlator: DifferentialCorrelator) -> tuple[float, float]:
+    """The score and the CFO.
+
+    Where a comb returns only after three symbols or more, an echo's alias turns from each symbol to the next
+    as a CFO does. So the CFO is taken between its returns, unless the channel changes too fast for that.
+    """
+    gaps_s, gains = correlator.gaps_s, pilots.received * pilots.values.conj()
+    score, cfo_hz = correlator.detect(_MAX_CFO_CYCLES / float(gaps_s.mean()) if len(gaps_s) else 0.0)
+    returns = np.flatnonzero((pilots.carriers[1:] == pilots.carriers[:1]).all(axis=1)) + 1
+    if len(returns) and 2 < (lag := returns[0]) <= _LONGEST_STAGGER and np.ptp(gaps_s) < 1e-3 * gaps_s.mean():
+        turn = np.sum(
+            gains[lag:] * gains[:-lag].conj(), where=pilots.carriers[lag:] == pilots.carriers[:-lag]
+        )
+        if turn.real > 0:
+            cfo_hz = float(np.angle(turn) / (2 * np.pi * lag * gaps_s.mean()))
+    return score, cfo_hz
 
 
 def _advanced(pdp: Array, delay_s: float, spacing_hz: float) -> Array:
@@ -123,6 +138,7 @@ def _best_advance_s(delays_s: Array, pdp: Array, grid: PilotGrid) -> float:
     low_s, high_s = grid.delay_range_s
     paths = (low_s <= delays_s) & (delays_s <= high_s) & (pdp > _WEAKEST_PATH * pdp.max())
     advances_s = _ADVANCES * grid.cp_s
-    outside_s = abs(delays_s[paths] + advances_s[:, None] - grid.cp_s / 2) - (0.5 - _CP_MARGIN) * grid.cp_s
-    isi = np.sum(np.maximum(outside_s, 0) * pdp[paths], axis=1)
+    outside_s = abs(delays_s[paths] + advances_s[:, None] - grid.cp_s / 2) - grid.cp_s / 2
+    ringing_s = _RINGING * np.maximum(outside_s + _CP_MARGIN * grid.cp_s, 0)
+    isi = np.sum((np.maximum(outside_s, 0) + ringing_s) * pdp[paths], axis=1)
     return float(np.median(advances_s[isi <= isi.min()]))
