@@ -2,16 +2,6 @@
 
 namespace skts {
 
-double Timing::at(double time) const {
-  double shift = sfo * time;
-  for (const Jump& jump : jumps) shift += jump.size * ((time >= jump.time) - (jump.time <= 0));
-  return shift;
-}
-
-Vec Timing::at(const Vec& times) const {
-  return times.unaryExpr([this](double time) { return at(time); });
-}
-
 Scatter Scatter::part(const Indices& points, const Indices& kept) const {
   return points.empty() ? Scatter()
                         : Scatter{gather(delays, points), shapes(points, kept), gather(weights, kept)};
@@ -33,12 +23,17 @@ void Model::shift(double amount) {
   scatter.delays.array() += amount;
 }
 
-Vec common_phases(double cfo, const CommonPhaseError& error, const Vec& times) {
-  Vec result = kTau * cfo * times;
-  if (error.phases.size()) result += error.phases;
-  return result;
+void Model::amplify(double factor) {
+  powers *= factor;
+  scatter.weights *= factor;
+  noise *= factor;
 }
 
-CMat rotate(const Vec& phases, const CMat& rows) { return scale_rows(CVec(phases.unaryExpr(&cis)), rows); }
+Mat Model::offsets(const Vec& times) const {
+  Mat result = jitter.kinds() ? jitter.values : Mat::Zero(times.size(), kOffsetKinds);
+  if (timing.parameters()) result.col(kDelay) += timing.at(times);
+  result.col(kPhase) += common_phases(dynamics.cfo, phase_error, times);
+  return result;
+}
 
 }  // namespace skts

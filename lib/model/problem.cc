@@ -17,6 +17,13 @@ Problem::Problem(std::shared_ptr<const Operator> measurement, const CVec& values
     known.noise = std::clamp<double>(*known.noise / divisor / divisor, kNoiseFloor, 1 / kTinyFloat);
 }
 
+// Staggered combs tell a delay from its alias by the phase from one symbol to the next.
+double OfdmProblem::ambiguity(const Model& model) const {
+  const bool aliased =
+      model.jitter.uniform(kPhase) && op->alias_period > 0 && op->alias_period < op->high - op->low;
+  return std::min(ofdm.ambiguity(), aliased ? op->alias_period : INFINITY);
+}
+
 // The correlation alpha^lag is a decay, with a CFO of half a cycle if alpha is negative.
 Dynamics Problem::constrain(Dynamics dynamics) const {
   if (known.doppler) dynamics.doppler = *known.doppler;

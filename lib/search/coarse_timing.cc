@@ -5,11 +5,11 @@ namespace {
 
 // The symbols' CIRs on the scan grid, (G, T). Shifts are in samples.
 struct Cirs {
-  Cirs(const Problem& problem, const Lanes& rows)
+  Cirs(const Problem& problem, const Scan& scan)
       : times(problem.times()),
         step(problem.op->grid(1) - problem.op->grid(0)),
         resolution(problem.op->resolution),
-        complex(problem.op->scan(rows, CMat::Identity(times.size(), times.size()))),
+        complex(scan),
         power(complex.power()) {
     if (problem.op->alias_period == 0) return;
     // On staggered combs a path's alias changes sign with each symbol, and would cancel it in a comparison.
@@ -52,7 +52,7 @@ struct Cirs {
 
   const Vec& times;
   double step, resolution;
-  Scan complex;
+  const Scan& complex;
   Eigen::ArrayXXf power;
 };
 
@@ -174,8 +174,8 @@ class Matches {
 
 }  // namespace
 
-Timing coarse_timing(const Problem& problem, const Lanes& rows) {
-  const Cirs cirs(problem, rows);
+Timing coarse_timing(const Problem& problem, const Scan& scan) {
+  const Cirs cirs(problem, scan);
   const Timing stepped = Matches(cirs).timing(), steady = cirs.sharpest_sfo();
   const double margin = stepped.jumps.empty() ? 1 + kSharper : 1 - kSharpening;
   return cirs.sharpness(stepped) > margin * cirs.sharpness(steady) ? stepped : steady;

@@ -41,7 +41,8 @@ double log_prior(const Problem& problem, const Model& model) {
   const double signal = model.atoms() ? kSignalPrice + std::log(problem.op->symbols()) : 0;
   return -(signal + price_of_paths(problem, model.delays, !model.scatter.empty()) +
            kShapePrice * model.scatter.weights.size() + price(model.dynamics) + price(model.phase_error) +
-           kTimingPrice * (model.timing.sfo != 0) + jump_price(problem) * count(model.timing.jumps));
+           kJitterPrice * model.jitter.kinds() + kTimingPrice * (model.timing.sfo != 0) +
+           jump_price(problem) * count(model.timing.jumps));
 }
 
 double price(const Dynamics& dynamics) {

@@ -26,6 +26,8 @@ const Move kMoves[] = {
   // phase       move               needs          routine  budget         refine then
     {P::kOpen,   check_phase_noise, kPhaseNoise,   true,  1,               false, P::kOpen},
     {P::kOpen,   fit_timing,        kTimingOffset, true,  2 * kMaxRepeats, false, P::kOpen},
+    {P::kOpen,   rematch_symbols,   kTimingOffset, true,  kMaxRematches,   false, P::kOpen},
+    {P::kOpen,   fit_jitter,        kTimingOffset, true,  kMaxRepeats,     false, P::kOpen},
     {P::kOpen,   screen_outliers,   kInterference, true,  1,               false, P::kOpen},
     {P::kOpen,   acquire_band,      kNoEffect,     true,  1,               false, P::kOpen},
     kRefine,
@@ -35,6 +37,8 @@ const Move kMoves[] = {
     {P::kGrow,   add_paths,         kNoEffect,     true,  kMaxRounds,      false, P::kRefit},
 
     {P::kRefit,  fit_timing,        kTimingOffset, true,  2 * kMaxRepeats, false, P::kRefit},
+    {P::kRefit,  rematch_symbols,   kTimingOffset, true,  kMaxRematches,   false, P::kRefit},
+    {P::kRefit,  fit_jitter,        kTimingOffset, true,  kMaxRepeats,     false, P::kRefit},
     {P::kRefit,  refine_paths,      kNoEffect,     true,  kMaxRepeats,     false, P::kRefit},
     {P::kRefit,  fit_dynamics,      kNoEffect,     true,  kMaxRepeats,     true,  P::kRefit},
     {P::kRefit,  screen_outliers,   kInterference, true,  1,               false, P::kRefit},
@@ -43,9 +47,12 @@ const Move kMoves[] = {
     {P::kReview, review_dynamics,   kNoEffect,     true,  kMaxRepeats,     true,  P::kReview},
     {P::kReview, add_phase_noise,   kPhaseNoise,   false, 1,               false, P::kReview},
     {P::kReview, review_timing,     kTimingOffset, true,  2 * kMaxRepeats, false, P::kReview},
+    {P::kReview, rematch_symbols,   kTimingOffset, true,  kMaxRematches,   false, P::kReview},
+    {P::kReview, review_jitter,     kTimingOffset, true,  kMaxRepeats,     false, P::kReview},
     {P::kReview, screen_outliers,   kInterference, false, 1,               false, P::kReview},
 
     {P::kTry,    drop_aliases,      kPhaseNoise,   false, 1,               false, P::kOpen},
+    {P::kTry,    still_the_paths,   kTimingOffset, false, 1,               false, P::kRefit},
     {P::kTry,    widen_band,        kNoEffect,     false, kMaxBandTrials,  false, P::kGrow},
     {P::kTry,    add_scatter,       kScatter,      false, kMaxScatterFits, false, P::kRefit},
 
@@ -158,6 +165,7 @@ void Search::adopt(Posterior posterior) {
   objective_ = objective(state_.problem, posterior);
   state_.current = std::move(posterior);
   state_.cached_periodogram.reset();
+  state_.cached_offset_evidence.reset();
 }
 
 void Search::end_move() {

@@ -55,27 +55,75 @@ ChannelModel::ChannelModel(const OfdmProblem& problem, const Posterior& found, c
       active((p.snr.array() > kFaintMode).count()),
       dynamics(p.model.dynamics),
       timing(p.model.timing),
+      phases(p.model.phase_error.phases),
+      jitter(p.model.jitter),
       origin(problem.origin),
       span(problem.bases.span),
+      spacing(problem.bases.spacing),
       noise(p.model.noise * problem.scale * problem.scale),
       phase_variance(p.model.phase_error.variance),
       doppler(problem.known.doppler.value_or(std::hypot(dynamics.doppler, dynamics.decay / kTau))) {
+  for (const double time : problem.times()) times.push_back(time + origin);
+  // Over a flat band, a delay of one bin turns the carriers by a uniform phase.
+  const Offset turns(std::pow(kPi / problem.op->resolution, 2) / 3, 1, 1);
+  jitter_power = -2 * std::expm1(-jitter.variances.dot(turns));
   // A cluster spread already stands for the errors of the delays.
   const double learned = (&found == &p ? paths : 0) + timing.parameters() + 0.5 * p.model.phase_error.dof;
   inflation = 1 + learned / std::max(p.dof, 1.0);
   // With no path found, one that is just too weak to detect may still be there.
   const double hidden =
       p.atoms() ? 0 : std::log(problem.op->delay_bins()) / (p.precision * problem.op->grid_energy(0));
-  missing = (stray_power(problem.ofdm, p) + hidden) * std::pow(problem.unit(), 2);
+  // Each real parameter of the jitter takes in half an observation's noise.
+  const double fitted = 0.5 * jitter.dof / (p.precision * problem.op->grid_energy(0));
+  missing = (stray_power(problem.ofdm, p) + hidden + fitted) * std::pow(problem.unit(), 2);
 }
 
-// H(t, c) = sum_k gains(t, k) exp(-2 pi i c (positions(k) + shifts(t)) / fft_len)
+Index ChannelModel::holder(const std::vector<double>& symbols, double time) const {
+  return std::upper_bound(symbols.begin() + 1, symbols.end(), time + kSameTime * spacing) - symbols.begin() -
+         1;
+}
+
+Offset Channel::wander(double time) const {
+  const ChannelModel& m = *model;
+  Offset result = Offset::Zero();
+  if (m.jitter.kinds()) result = m.jitter.values.row(m.holder(m.times, time));
+  if (m.phases.size()) {
+    const auto [t, fraction] = locate(m.times, time);
+    result(kPhase) += m.phases(t) + fraction * (m.phases(t + 1) - m.phases(t));
+  }
+  return result;
+}
+
+// The common phase is a Brownian bridge, or a free walk outside the batch.
+double Channel::wander_variance(double time) const {
+  const ChannelModel& m = *model;
+  const double jittered = m.jitter.kinds() ? m.jitter_change(time - m.times[m.holder(m.times, time)]) : 0;
+  if (m.phases.size() == 0) return jittered;
+  const auto [t, fraction] = locate(m.times, time);
+  const double outside = std::max({m.times.front() - time, time - m.times.back(), 0.0});
+  return jittered + m.phase_variance * (fraction * (1 - fraction) * (m.times[t + 1] - m.times[t]) + outside);
+}
+
+Mat Channel::offsets(const Vec& at) const {
+  Mat result(at.size(), kOffsetKinds);
+  for (Index t = 0; t < at.size(); ++t) result.row(t) = offset(at(t)) + model->datum;
+  return result;
+}
+
+// H(t, c) = gain(t) exp(i phase(t)) sum_k gains(t, k) exp(-2 pi i c (positions(k) + delay(t)) / fft_len)
 template <class Real>
 void Channel::response(const IVec& carriers, const Vec& at, std::complex<Real>* out) const {
   using Scalar = std::complex<Real>;
   const Index width = carriers.size();
-  const Matrix<Scalar> right = gains(at).transpose().cast<Scalar>();
-  const Vec shifts = model->shifts(at);
+  CMat turned = gains(at);
+  Vec shifts(at.size());
+  for (Index t = 0; t < at.size(); ++t) {
+    const Offset own = offset(at(t));
+    shifts(t) = own(kDelay);
+    if (const Complex exponent(own(kLogGain), own(kPhase)); exponent != 0.0)
+      turned.row(t) *= std::exp(exponent);
+  }
+  const Matrix<Scalar> right = turned.transpose().cast<Scalar>();
   const double common = at.size() ? shifts(0) : 0;
   std::fill_n(out, width * at.size(), 0);
   for (Index first = 0; first < width; first += kStrip) {
@@ -93,12 +141,14 @@ void Channel::response(const IVec& carriers, const Vec& at, std::complex<Real>* 
   }
 }
 
-// missing + sum_m |(steering mixing)(c, m)|^2 min(1, inflation variances(t, m))
+// gain(t)^2 (missing + sum_m |(steering mixing)(c, m)|^2 min(1, inflation variances(t, m)))
 template <class Real>
 void Channel::error_var(const IVec& carriers, const Vec& at, Real* out) const {
   using Scalar = std::complex<Real>;
   const Index width = carriers.size();
-  const Matrix<Real> right = (model->inflation * variances(at)).cwiseMin(1).transpose().cast<Real>();
+  Mat unsure = variances(at);
+  for (Index t = 0; t < at.size(); ++t) unsure.row(t).array() += wander_variance(at(t));
+  const Matrix<Real> right = (model->inflation * unsure).cwiseMin(1).transpose().cast<Real>();
   const Matrix<Scalar> mixing = model->mixing.cast<Scalar>();
   std::fill_n(out, width * at.size(), static_cast<Real>(model->missing));
   for (Index first = 0; first < width; first += kStrip) {
@@ -107,6 +157,10 @@ void Channel::error_var(const IVec& carriers, const Vec& at, Real* out) const {
     Kernels<Scalar>::add_ab(shapes, 1, steering<Real>(model->positions, model->fft_len, strip), mixing);
     Kernels<Real>::add_ab(Strip<Real>(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width)), 1,
                           Matrix<Real>(shapes.cwiseAbs2()), right);
+  }
+  for (Index t = 0; t < at.size() && model->jitter.has(kLogGain); ++t) {
+    const auto power = static_cast<Real>(std::exp(2 * wander(at(t))(kLogGain)));
+    for (Index c = 0; c < width; ++c) out[t * width + c] *= power;
   }
 }
 
@@ -118,35 +172,18 @@ template void Channel::error_var(const IVec&, const Vec&, double*) const;
 BatchChannel::BatchChannel(const OfdmProblem& problem, const Posterior& found, const Posterior& p)
     : basis_(p.basis),
       weights_(scale_columns(p.weights, Vec(problem.unit() * p.root_powers))),
-      variances_(p.variances),
-      phases_(p.model.phase_error.phases) {
+      variances_(p.variances) {
   model = std::make_shared<ChannelModel>(problem, found, p);
-  for (const double time : problem.times()) times.push_back(time + problem.origin);
+  times = model->times;
 }
 
 CMat BatchChannel::gains(const Vec& at) const {
-  const Vec local = at.array() - model->origin;
-  CMat result = product(basis_->at(local, weights_.rows()), weights_);
-  for (Index i = 0; i < at.size(); ++i) {
-    double phase = kTau * model->dynamics.cfo * local(i);
-    if (phases_.size()) {
-      const auto [t, fraction] = locate(times, at(i));
-      phase += phases_(t) + fraction * (phases_(t + 1) - phases_(t));
-    }
-    if (phase != 0) result.row(i) *= cis(phase);
-  }
-  return result;
+  return product(basis_->at(at.array() - model->origin, weights_.rows()), weights_);
 }
 
 Mat BatchChannel::variances(const Vec& at) const {
   const Mat squares = basis_->at(at.array() - model->origin, weights_.rows()).cwiseAbs2();
-  Vec unseen = (1 - squares.rowwise().sum().array()).max(0);
-  // The common phase is a Brownian bridge, or a free walk outside the batch.
-  for (Index i = 0; i < at.size() && phases_.size(); ++i) {
-    const auto [t, fraction] = locate(times, at(i));
-    const double outside = std::max({times.front() - at(i), at(i) - times.back(), 0.0});
-    unseen(i) += model->phase_variance * (fraction * (1 - fraction) * (times[t + 1] - times[t]) + outside);
-  }
+  const Vec unseen = (1 - squares.rowwise().sum().array()).max(0);
   return product(squares, variances_).colwise() + unseen;
 }
 

@@ -55,11 +55,12 @@ Solution::Solution(const Operator& op, const Model& model, const Factorisation& 
 Lanes aligned(const Problem& problem, const Model& model) {
   const Operator& op = *problem.op;
   Lanes rows = problem.y;
-  if (model.timing.parameters()) op.delay(rows, -model.timing.at(problem.times()));
-  const Vec phases = common_phases(model.dynamics.cfo, model.phase_error, problem.times());
+  const Mat offsets = model.offsets(problem.times());
+  if (model.timing.parameters() || model.jitter.has(kDelay)) op.delay(rows, -offsets.col(kDelay));
   for (Index t = 0; t < op.symbols(); ++t) {
-    if (phases(t) == 0) continue;
-    const std::complex<float> back(cis(-phases(t)));
+    const Complex exponent(offsets(t, kLogGain), offsets(t, kPhase));
+    if (exponent == 0.0) continue;
+    const std::complex<float> back(std::exp(-exponent));
     for (Index b = op.first_lane[t]; b < op.first_lane[t + 1]; ++b) rows[b] = turn(rows[b], back);
   }
   return rows;
@@ -72,10 +73,11 @@ Posterior::Posterior(const Problem& problem, Model proposed, const Posterior* ea
                     earlier),
       Solution(*problem.op, proposed, *this, aligned(problem, proposed)),
       model(std::move(proposed)),
-      evidence(log_likelihood - model.phase_error.cost) {
+      evidence(log_likelihood - model.phase_error.cost - model.jitter.cost_at(model.noise)) {
   const double inliers = problem.op->observations - count(model.outliers);
-  noise_estimate = std::max(residual_energy / std::max(inliers - dof, kLeastFreeShare * inliers),
-                            problem.known.noise.value_or(kNoiseFloor));
+  noise_estimate =
+      std::max(residual_energy / std::max(inliers - dof - 0.5 * model.jitter.dof, kLeastFreeShare * inliers),
+               problem.known.noise.value_or(kNoiseFloor) / model.jitter.level());
 }
 
 Vec Posterior::realised_powers() const {

@@ -27,6 +27,7 @@ void ModeFilter::prepare_work_space() {
 void ModeFilter::predict(double time) {
   if (time > time_) elapsed_ = time - time_;
   const State step = dynamics_.transition(time - std::exchange(time_, time));
+  if (model_->jitter.kinds()) hold_still(step);
   const Covariance both = step.lazyProduct(step.adjoint());
   for (ModeState& state : states_) {
     state.mean.array() *= step.array();
@@ -38,17 +39,22 @@ void ModeFilter::predict(double time) {
   }
 }
 
+void ModeFilter::take_out(const Pilots& symbol, const Offset& offset) {
+  if (const Complex exponent(offset(kLogGain), offset(kPhase)); exponent != 0.0)
+    values_ *= std::exp(-exponent);
+  if (offset(kDelay) == 0) return;
+  ramp_.reset(kTau * offset(kDelay) / model_->fft_len, symbol.carriers.minCoeff(),
+              symbol.carriers.maxCoeff());
+  for (Index n = 0; n < symbol.size(); ++n) values_(n) *= ramp_(symbol.carriers(n));
+}
+
 // Fills the values and the modes' columns, both over the noise's standard deviation.
 void ModeFilter::load(const Pilots& symbol, double noise) {
   const ChannelModel& model = *model_;
   const Index rows = used_ = symbol.size();
   const double root = 1 / std::sqrt(noise * model.noise);
   values_ = root * symbol.values;
-  if (model.timing.parameters()) {
-    ramp_.reset(kTau * model.timing.at(symbol.time() - model.origin) / model.fft_len,
-                symbol.carriers.minCoeff(), symbol.carriers.maxCoeff());
-    for (Index n = 0; n < rows; ++n) values_(n) *= ramp_(symbol.carriers(n));
-  }
+  take_out(symbol, {model.timing.at(symbol.time() - model.origin), walked_, 0});
   atoms_.resize(rows, model.mixing.rows());
   for (Index k = 0; k < atoms_.cols(); ++k) {
     for (Index n = 0; n < rows; ++n)
@@ -65,6 +71,7 @@ double ModeFilter::observe(const Pilots& symbol, double noise) {
   for (Index m = 0; m < prior_.size(); ++m) prior_(m) = states_[m].mean.sum();
   K::add_ab(predicted_.setZero(symbol.size()), 1, columns_, prior_);
   whiten_prior();
+  if (model_->jitter.kinds()) follow_jitter(symbol);
 
   // A few pilots far from their prediction are hit by an interferer.
   const auto hit = [&](Index n) {
@@ -127,16 +134,19 @@ void ModeFilter::project(const CVec& rows, CVec& whitened) {
   K::add_ab(whitened.setZero(), 1, whitener_, pull_);
 }
 
-// The white unknowns have the posterior precision I + scaled^H scaled = (whitener^H whitener)^-1, and the
-// mean `correction`.
-double ModeFilter::innovate() {
+// The white unknowns have the posterior precision I + scaled^H scaled = (whitener^H whitener)^-1.
+void ModeFilter::factor() {
   for (Index l = 0; l < whitener_.cols(); ++l) {
     for (Index m = l; m < whitener_.rows(); ++m) whitener_(m, l) = scaled_.col(m).dot(scaled_.col(l));
     whitener_(l, l) += 1;
   }
   cholesky(whitener_, 1);
   invert_lower(whitener_);
+}
 
+// Their mean is `correction`.
+double ModeFilter::innovate() {
+  factor();
   turn_ = 1;
   if (model_->phase_variance > 0 && elapsed_ > 0 && !afresh_) {
     // The common phase maximises Re(e^-i phase predicted^H C^-1 values), plus its prior.
@@ -148,13 +158,18 @@ double ModeFilter::innovate() {
   residual_ = values_ - turn_ * predicted_;
   project(residual_, whitened_);
   K::add_ahb(correction_.setZero(), 1, whitener_, whitened_);
-  return (residual_.squaredNorm() - whitened_.squaredNorm()) / used_;
+  return (residual_.squaredNorm() - whitened_.squaredNorm()) /
+         std::max(used_ - 0.5 * model_->jitter.kinds(), 1.0);
 }
 
 // x += cross correction, and reduction += cross (I - whitener^H whitener) cross^H.
 void ModeFilter::commit() {
   if (silent()) return;
   const Index modes = prior_.size();
+  if (turn_ != 1.0) {
+    walked_ += std::arg(turn_);
+    correction_ *= std::conj(turn_);
+  }
   if (coupled()) {
     if (afresh_) coupling_.setZero();
     K::add_ahb(learned_.setIdentity(modes, modes), -1, whitener_, whitener_);
@@ -165,7 +180,7 @@ void ModeFilter::commit() {
   for (Index m = 0; m < modes; ++m) {
     auto& [mean, reduction] = afresh_ ? states_[m] = {} : states_[m];
     if (coupled()) {
-      mean = turn_ * mean + State(gain_.block<kOrder, 1>(kOrder * m, 0));
+      mean += State(gain_.block<kOrder, 1>(kOrder * m, 0));
       auto own = coupling_.block<kOrder, kOrder>(kOrder * m, kOrder * m);
       for (int j = 0; j < kOrder; ++j) {
         own(j, j) = own(j, j).real();
@@ -174,13 +189,13 @@ void ModeFilter::commit() {
       reduction = own;
     } else {
       const State cross = (dynamics_.stationary - reduction).rowwise().sum() / root_(m, m).real();
-      mean = turn_ * mean + State(cross * correction_(m));
+      mean += State(cross * correction_(m));
       reduction += (1 - whitener_.col(m).squaredNorm()) * cross.lazyProduct(cross.adjoint());
     }
   }
 }
 
-double ModeFilter::timing_offset(const Pilots& symbol) const {
+double ModeFilter::timing_offset(const Pilots& symbol, double low, double high) const {
   if (silent() || prior_.size() == 0) return 0;
   const auto height = [&](double shift) {
     Complex sum = 0;
@@ -189,7 +204,7 @@ double ModeFilter::timing_offset(const Pilots& symbol) const {
     return std::norm(sum);
   };
   double best = 0, top = 0;
-  for (double shift = -kMaxJump; shift <= kMaxJump; shift += kJumpStep) {
+  for (double shift = low; shift <= high; shift += kJumpStep) {
     if (const double here = height(shift); here > top) std::tie(top, best) = std::pair(here, shift);
   }
   for (const double step : {kJumpStep, kFineJumpStep})
@@ -200,6 +215,18 @@ double ModeFilter::timing_offset(const Pilots& symbol) const {
 void ModeFilter::jump(const Timing::Jump& jump) {
   auto model = std::make_shared<ChannelModel>(*model_);
   model->timing.jumps.push_back({jump.time - model->origin, jump.size});
+  model_ = std::move(model);
+}
+
+void ModeFilter::succeed(const ModeFilter& earlier) {
+  const ChannelModel &own = *model_, &old = *earlier.model_;
+  if (!own.timing.parameters() && !own.jitter.kinds() && own.phase_variance == 0 && own.dynamics.cfo == 0)
+    return;
+  auto model = std::make_shared<ChannelModel>(own);
+  model->datum = old.datum + old.drift(time_) + earlier.wander() - own.drift(time_) - wander();
+  // A kind of offset that the model does not have is reported as none.
+  if (!own.timing.parameters() && !own.jitter.has(kDelay)) model->datum(kDelay) = 0;
+  if (!own.jitter.has(kLogGain)) model->datum(kLogGain) = 0;
   model_ = std::move(model);
 }
 

@@ -36,21 +36,26 @@ State ModeDynamics::regression(double lag) const {
   return product(inverse(CMat(stationary)), cross).conjugate();
 }
 
-void FilteredChannel::append(double time, double since, const std::vector<ModeState>& states) {
+void FilteredChannel::append(double time, double since, const std::vector<ModeState>& states,
+                             const Offset& wander) {
+  wanders_.push_back(wander);
   times.push_back(time);
   state_times_.push_back(since);
   states_.insert(states_.end(), states.begin(), states.end());
 }
 
-Index FilteredChannel::latest(double time) const {
-  return std::upper_bound(times.begin() + 1, times.end(), time) - times.begin() - 1;
+double FilteredChannel::wander_variance(double time) const {
+  const double lag = time - state_times_[latest(time)];
+  return model->phase_variance * std::abs(lag) + model->jitter_change(lag);
 }
 
+// The states turn with the CFO, which is one of the offsets.
 CMat FilteredChannel::gains(const Vec& at) const {
   CMat modes(model->active, at.size()), atoms = CMat::Zero(model->mixing.rows(), at.size());
   for (Index i = 0; i < at.size(); ++i) {
     const Index t = latest(at(i));
-    const State weights = dynamics_.regression(at(i) - state_times_[t]).conjugate();
+    const State weights =
+        dynamics_.regression(at(i) - state_times_[t]).conjugate() * cis(model->drift(at(i))(kPhase));
     for (Index m = 0; m < model->active; ++m) modes(m, i) = weights.dot(states_[t * model->active + m].mean);
   }
   Kernels<Complex>::add_ab(atoms, 1, model->mixing.leftCols(model->active), modes);
@@ -65,7 +70,7 @@ Mat FilteredChannel::variances(const Vec& at) const {
     const State weights = dynamics_.regression(lag).conjugate();
     for (Index m = 0; m < model->active; ++m) {
       const State spread = states_[t * model->active + m].covariance_reduction.lazyProduct(weights);
-      result(i, m) = std::max(1 - weights.dot(spread).real(), 0.0) + model->phase_variance * std::abs(lag);
+      result(i, m) = std::max(1 - weights.dot(spread).real(), 0.0);
     }
   }
   return result;

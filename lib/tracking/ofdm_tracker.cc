@@ -84,6 +84,7 @@ double OfdmTracker::follow(const Pilots& symbol) {
 }
 
 bool OfdmTracker::follow_jump(const Pilots& symbol, double nis, double level) {
+  if (filter_->model()->jitter.has(kDelay)) return false;
   const Timing::Jump jump{0.5 * (recent(end_ - 1).time() + symbol.time()), filter_->timing_offset(symbol)};
   if (std::abs(jump.size) < kLeastJump) return false;
   ModeFilter moved = *filter_;
@@ -165,8 +166,8 @@ Pilots OfdmTracker::window(Index first) const {
 void OfdmTracker::relearn_now() {
   learner_.reset();
   const OfdmProblem problem(window(begin_), settings_, known_);
-  if (age_ >= kInfancy) ambiguity_ = problem.ofdm.ambiguity();
   const Posterior posterior = fit_batch(problem, age_ > kInfancy ? &*warm_ : nullptr, [] {});
+  if (age_ >= kInfancy) ambiguity_ = problem.ambiguity(posterior.model);
   prepare_successor(problem, posterior, cluster_spread(problem, posterior).result());
   replay(kLongestWindow);
   due_ = age_ * (1 + kRefitGrowth) + 1;
@@ -181,7 +182,12 @@ void OfdmTracker::relearn_a_little() {
     due_ = age_ + std::min(kPeriod, 2 * (end_ - begin_));
     learner_ = std::make_unique<Learner>(Learner::Task{window(begin_), {}, routine, 0, {}}, settings_, known_,
                                          *warm_);
-  } else if (!learner_->step()) {
+    return;
+  }
+  // Each kind of jitter makes a search about as long again.
+  bool busy = true;
+  for (Index step = 0; busy && step <= learner_->task.start.jitter.kinds(); ++step) busy = learner_->step();
+  if (!busy) {
     const std::unique_ptr<Learner> done = std::move(learner_);
     prepare_successor(done->problem, done->search->posterior(), done->spread->result());
     for (const Timing::Jump& jump : done->task.jumps) apply_jump(jump);
@@ -207,6 +213,7 @@ void OfdmTracker::replay(Index most) {
     successor_->commit();
   }
   if (replayed_ < end_) return;
+  if (filter_) successor_->succeed(*filter_);
   filter_ = std::exchange(successor_, std::nullopt);
   noise_rise_ = 1;
 }

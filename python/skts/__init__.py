@@ -14,6 +14,7 @@ _HOMES = {
     "estimate_ofdm": "estimation.ofdm",
     "OfdmTracker": "estimation.tracker",
     "OfdmEstimate": "estimation.results",
+    "Offsets": "estimation.results",
     "Recovery": "estimation.results",
     "AmbiguousDelayWarning": "estimation.ambiguity",
     "recover": "estimation.recover",
@@ -76,6 +77,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from .estimation.ofdm import estimate_ofdm as estimate_ofdm
     from .estimation.recover import recover as recover
     from .estimation.results import OfdmEstimate as OfdmEstimate
+    from .estimation.results import Offsets as Offsets
     from .estimation.results import Recovery as Recovery
     from .estimation.sc_tracker import ScTracker as ScTracker
     from .estimation.single_carrier import estimate_sc as estimate_sc

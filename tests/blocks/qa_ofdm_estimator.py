@@ -5,6 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, pdu, skts
 from gnuradio.skts.channels.multipath import Multipath, frequency_response
+from support import csi_logs
 from support import flowgraph as fg
 
 PATTERN = skts.PilotPattern.random(128, 16, every=3, cycle=7, occupied=100)
@@ -44,6 +45,17 @@ def test_response_is_right_on_every_symbol_and_zero_in_the_guard_bands(mode):
     assert error_db(response[60:], truth[60:]) < GOAL_DB[mode]
     assert error_db(response[-5:], truth[-5:]) < -20
     assert not np.delete(response, BAND, 1).any()
+
+
+@MODES
+def test_a_new_timing_phase_and_gain_in_every_symbol(mode):
+    log, bins = csi_logs.csi_log(0, packets=200), csi_logs.CARRIERS + 32
+    received = np.zeros((200, 64), np.complex64)
+    received[:, bins] = log.received
+    pattern = skts.PilotPattern(64, [csi_logs.CARRIERS], [np.ones(56)])
+    block = skts.ofdm_estimator(pattern, csi_logs.SETTINGS["delay_range"], mode)
+    response = fg.through(block, received)[0].data[:, bins]
+    assert np.mean(abs(response - log.truth)[10:] ** 2) < 2 * log.least_error()
 
 
 @MODES

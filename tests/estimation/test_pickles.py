@@ -44,6 +44,18 @@ def symbol(t):
     return response(t, carriers)[0] + noise(rng, 12), np.ones(12), carriers, t
 
 
+def offsets(times, carriers=USED):
+    """A CFO, phase noise and a jump of the FFT window, as a factor (T, C)."""
+    times = np.atleast_1d(times)
+    phases = np.cumsum(np.random.RandomState(0).normal(0.3, 0.2, 100))[times]
+    return np.exp(1j * phases[:, None] - 2j * np.pi * np.outer(times >= 20, carriers) / 64)
+
+
+def offset_symbol(t):
+    received, pilots, carriers, _ = symbol(t)
+    return received * offsets(t, carriers)[0], pilots, carriers, t
+
+
 def burst(first, last):
     training = 1j ** np.random.RandomState(0).randint(4, size=1000)[first : last + TAPS - 1]
     windows = np.lib.stride_tricks.sliding_window_view(training, TAPS)[:, ::-1]
@@ -204,8 +216,8 @@ def test_a_pickle_names_only_what_is_public(protocol):
 def test_a_newer_or_damaged_state_is_refused():
     for thing in things().values():
         state = thing.__getstate__()
-        with pytest.raises(ValueError, match=r"version 2 .* up to version 1: upgrade"):
-            copy.copy(thing).__setstate__(state | {"version": 2})
+        with pytest.raises(ValueError, match=r"version 3 .* up to version 2: upgrade"):
+            copy.copy(thing).__setstate__(state | {"version": 3})
         for missing in state:
             with pytest.raises(ValueError, match=f"damaged.*{missing}"):
                 copy.copy(thing).__setstate__({key: state[key] for key in state if key != missing})
@@ -234,6 +246,15 @@ def test_the_stored_sample_of_version_1_knows_the_true_channel(method):
     for name in ("pattern", "profile"):
         assert stored[name] == things()[name]
     assert repr(stored["sparse profile"]) == "DelayProfile.sparse(3, 20, hold=5, drift=True)"
+
+
+def test_version_1_keeps_its_cfo_phase_noise_and_jumps():
+    """The estimate is of the first 44 of `offset_symbol`, and the tracker was amid a search after them."""
+    found, latest, tracker = pickle.loads((FOLDER / "version-1-offsets.pickle").read_bytes())
+    later = [latest, *(tracker.update(*offset_symbol(t)) for t in range(44, 100))]
+    ours = np.vstack([found.response(USED)[:-1], *(each.response(USED) for each in later)])
+    assert np.mean(abs(ours - response(range(100)) * offsets(range(100))) ** 2, axis=1).max() < 10**-2.5
+    assert np.diff(found.offsets([19, 20]).timing) == pytest.approx(1, abs=0.02)
 
 
 if __name__ == "__main__":

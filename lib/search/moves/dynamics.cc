@@ -234,7 +234,7 @@ MaybeProposal review_dynamics(SearchState& s) {
 }
 
 MaybeProposal add_phase_noise(SearchState& s) {
-  if (s.op.symbols() < kLeastPhaseSymbols) return std::nullopt;
+  if (s.op.symbols() < kLeastPhaseSymbols || s.model().jitter.uniform(kPhase)) return std::nullopt;
   return propose(s, INFINITY, [](auto& optimiser, auto& start) { return optimiser.add_phases(start); });
 }
 

@@ -11,7 +11,7 @@ MaybeProposal drop_signal(SearchState& s) {
 
 MaybeProposal restore_noise(SearchState& s) {
   Model model = s.model();
-  model.noise = s.problem.known.noise.value_or(model.noise);
+  if (s.problem.known.noise) model.noise = *s.problem.known.noise / model.jitter.level();
   return model.noise == s.model().noise ? MaybeProposal() : imposed(std::move(model));
 }
 

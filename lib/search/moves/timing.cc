@@ -14,25 +14,10 @@ Mat design(const Timing& timing, const Vec& times) {
   return columns;
 }
 
-// The evidence near the current timing, as a quadratic in each symbol's own offset. With h' = D gains the
-// derivative of a symbol's fit, the gradient (T) is 2 Re(h'^H residual) / noise, and the curvature (T, T) is
-// 2 precision |h'|^2 less what the gains can absorb.
+// The evidence near the current timing, as a quadratic in each symbol's own delay.
 struct Quadratic {
-  Quadratic(const Operator& op, const Posterior& p) : gradient(Mat::Zero(op.symbols(), 1)) {
-    const Grams& grams = p.geometry->grams;
-    const Index modes = std::max<Index>(1, (p.snr.array() > kTimingModeSnr).count());
-    const CMat coupling = inner(CMat(grams.ad.conjugate()), CMat(p.mixing.leftCols(modes).conjugate()));
-    const Vec weights = p.precision * op.share;
-    curvature = -2 * absorbed(p.functions, p.variances, scale_rows(weights, product(p.gains, coupling)));
-    const CMat slopes = op.slopes(p.geometry->atoms, p.residual),
-               own = product(CMat(p.gains.conjugate()), grams.dd);
-    for (Index k = 0; k < p.atoms(); ++k) {
-      for (Index t = 0; t < op.symbols(); ++t) {
-        gradient(t) += 2 * std::real(slopes(t, k) * std::conj(p.gains(t, k))) / p.model.noise;
-        curvature(t, t) += 2 * weights(t) * std::real(own(t, k) * p.gains(t, k));
-      }
-    }
-  }
+  explicit Quadratic(const OffsetEvidence& evidence)
+      : gradient(evidence.gradient.col(kDelay)), curvature(evidence.curvature({kDelay})) {}
 
   // Of the parameters behind the `columns` of a design.
   Mat covariance(const Mat& columns) const {
@@ -84,9 +69,9 @@ MaybeProposal fit_timing(SearchState& s) {
 }
 
 MaybeProposal review_timing(SearchState& s) {
-  if (s.op.symbols() < 2 || s.current->atoms() == 0) return std::nullopt;
+  if (s.op.symbols() < 2 || s.current->atoms() == 0 || s.model().jitter.has(kDelay)) return std::nullopt;
   const Vec& times = s.problem.times();
-  const Quadratic quadratic(s.op, *s.current);
+  const Quadratic quadratic(s.offset_evidence());
   Model model = s.current->next_model();
   Timing& timing = model.timing;
   if (s.last_growth < kLargeGrowth) add_parameter(s.problem, quadratic, timing);

@@ -27,7 +27,7 @@ py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& se
     channel = std::make_unique<BatchChannel>(problem, posterior, ClusterSpread(problem, posterior).result());
     warm = {problem, posterior};
     if (start) warm.batches += start->batches;
-    ambiguity = problem.ofdm.ambiguity();
+    ambiguity = problem.ambiguity(posterior.model);
   }
   return py::make_tuple(std::move(channel), std::move(warm), ambiguity);
 }
@@ -79,7 +79,7 @@ std::pair<Vec, Vec> profile(const Channel& channel, bool scatter) {
   Indices order = descending(-model.positions.segment(first, last - first));
   for (Index& index : order) index += first;
   const double shift = model.timing.at(channel.times[channel.times.size() / 2] - model.origin);
-  return {gather(model.positions, order).array() + shift, gather(model.powers, order)};
+  return {gather(model.positions, order).array() + shift, gather(model.powers, order) * model.jitter.level()};
 }
 
 }  // namespace
@@ -90,13 +90,16 @@ void bind_search(py::module_& m) {
   storable_class<Channel>(m, "Channel")
       .def("response", evaluate<fill<complex<float>, &Channel::response>, fill<Complex, &Channel::response>>)
       .def("error_var", evaluate<fill<float, &Channel::error_var>, fill<double, &Channel::error_var>>)
+      .def("offsets", &Channel::offsets)
+      .def_property_readonly("fft_len", [](const Channel& c) { return c.model->fft_len; })
       .def_property_readonly("times", [](const Channel& c) { return to_vec(c.times); })
       .def_property_readonly("delays", [](const Channel& c) { return profile(c, false).first; })
       .def_property_readonly("powers", [](const Channel& c) { return profile(c, false).second; })
       .def_property_readonly("scatter", [](const Channel& c) { return profile(c, true); })
       .def_property_readonly("doppler", [](const Channel& c) { return c.model->doppler; })
       .def_property_readonly("frequency_offset", [](const Channel& c) { return c.model->dynamics.cfo; })
-      .def_property_readonly("noise_var", [](const Channel& c) { return c.model->noise; });
+      .def_property_readonly("noise_var",
+                             [](const Channel& c) { return c.model->noise * c.model->jitter.level(); });
 
   m.def("estimate_ofdm", estimate_ofdm);
   m.def("recover", [](const Array<Complex>& y, const Array<Complex>& matrices, std::optional<Index> sparsity,

@@ -93,13 +93,19 @@ struct Storage {
   void fields(Timing::Jump& x) { a("time", x.time), a("size", x.size); }
   void fields(Timing& x) { a("sfo", x.sfo), a("jumps", x.jumps); }
 
+  void fields(Jitter& x) {
+    a("values", x.values), a("variances", x.variances), a("cost", x.cost), a("noise", x.noise),
+        a("dof", x.dof);
+    check(x.kinds() == 0 || (x.values.rows() > 0 && x.values.cols() == kOffsetKinds));
+  }
+
   // The phases and the outliers belong to one batch, and no search starts from them.
   void fields(Model& x) {
     a("delays", x.delays), a("powers", x.powers), a("noise", x.noise), a("dynamics", x.dynamics),
         a("timing", x.timing);
     a("scatter_delays", x.scatter.delays), a("scatter_shapes", x.scatter.shapes),
         a("scatter_weights", x.scatter.weights);
-    a("phase_variance", x.phase_error.variance);
+    a("phase_variance", x.phase_error.variance), a("jitter", x.jitter);
     check(x.powers.size() == x.paths() &&
           shaped(x.scatter.shapes, x.scatter.delays.size(), x.scatter.weights.size()));
   }
@@ -117,7 +123,11 @@ struct Storage {
     a("mixing", x.mixing), a("active", x.active), a("dynamics", x.dynamics), a("timing", x.timing);
     a("origin", x.origin), a("span", x.span), a("noise", x.noise), a("phase_variance", x.phase_variance);
     a("doppler", x.doppler), a("inflation", x.inflation), a("missing", x.missing);
-    const Index atoms = x.positions.size();
+    a("times", x.times), a("spacing", x.spacing), a("phases", x.phases), a("jitter", x.jitter);
+    a("jitter_power", x.jitter_power), a("datum", x.datum);
+    const Index atoms = x.positions.size(), phases = x.phases.size();
+    check(phases == 0 || (phases > 1 && phases == count(x.times)));
+    check(x.jitter.kinds() == 0 || x.jitter.values.rows() == count(x.times));
     check(x.fft_len > 0 && x.paths >= 0 && x.paths <= x.powers.size() && x.powers.size() <= atoms &&
           shaped(x.mixing, atoms, atoms) && x.active >= 0 && x.active <= atoms);
   }
@@ -131,10 +141,10 @@ struct Storage {
 
   void fields(BatchChannel& x) {
     a("model", x.model), a("times", x.times), a("basis", x.basis_), a("weights", x.weights_);
-    a("variances", x.variances_), a("phases", x.phases_);
-    const Index rank = x.weights_.rows(), atoms = x.model->positions.size(), phases = x.phases_.size();
+    a("variances", x.variances_);
+    const Index rank = x.weights_.rows(), atoms = x.model->positions.size();
     check(!x.times.empty() && rank <= x.basis_->pivots_.size() && shaped(x.weights_, rank, atoms) &&
-          shaped(x.variances_, rank, atoms) && (phases == 0 || (phases > 1 && phases == count(x.times))));
+          shaped(x.variances_, rank, atoms));
   }
 
   void fields(ModeDynamics& x) { a("poles", x.poles), a("stationary", x.stationary); }
@@ -142,9 +152,9 @@ struct Storage {
 
   void fields(FilteredChannel& x) {
     a("model", x.model), a("times", x.times), a("dynamics", x.dynamics_), a("state_times", x.state_times_),
-        a("states", x.states_);
-    check(!x.times.empty() && x.state_times_.size() == x.times.size() &&
-          count(x.states_) == count(x.times) * x.model->active);
+        a("states", x.states_), a("wanders", x.wanders_);
+    check(!x.times.empty() && x.wanders_.size() == x.times.size() &&
+          x.state_times_.size() == x.times.size() && count(x.states_) == count(x.times) * x.model->active);
   }
 
   // ---- OfdmTracker
@@ -160,7 +170,7 @@ struct Storage {
 
   void fields(ModeFilter& x) {
     a("model", x.model_), a("dynamics", x.dynamics_), a("states", x.states_), a("coupling", x.coupling_);
-    a("time", x.time_), a("elapsed", x.elapsed_);
+    a("time", x.time_), a("elapsed", x.elapsed_), a("walked", x.walked_), a("jitter", x.jitter_);
     const Index size = kOrder * x.model_->active;
     check(count(x.states_) == x.model_->active && (!x.coupled() || shaped(x.coupling_, size, size)));
     if (loading) x.prepare_work_space();
@@ -169,6 +179,7 @@ struct Storage {
   void fields(Learner::Task& x) {
     a("window", x.window), a("start", x.start), a("routine", x.routine), a("steps", x.steps),
         a("jumps", x.jumps);
+    check(x.start.jitter.kinds() == 0 || x.start.jitter.values.rows() == count(x.window.times));
   }
 
   void fields(OfdmTracker& x) {

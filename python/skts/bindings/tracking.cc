@@ -49,7 +49,7 @@ std::vector<std::unique_ptr<Channel>> follow(OfdmTracker& tracker, const Array<C
     const ModeFilter& filter = tracker.filter().value();
     if (!run || run->model != filter.model())
       channels.emplace_back(run = new FilteredChannel(filter.model(), filter.dynamics()));
-    run->append(times[t], filter.time(), filter.states());
+    run->append(times[t], filter.time(), filter.states(), filter.wander());
   }
   return channels;
 }

@@ -1,6 +1,7 @@
 """What lies behind an `OfdmEstimate`: a posterior of either method, or several of them one after another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -50,23 +51,41 @@ class Piecewise:
         return getattr(self._pieces[self._reported], name)
 
     def response(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> NDArray[Any]:
-        return self._evaluate("response", carriers, times, single)
+        return self._gather(times, lambda i, when: self._pieces[i].response(carriers, when, single))
 
     def error_var(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> NDArray[Any]:
-        return self._evaluate("error_var", carriers, times, single)
+        return self._gather(times, lambda i, when: self._pieces[i].error_var(carriers, when, single))
 
-    def _evaluate(self, what: str, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> Any:
+    def offsets(self, times: NDArray[Any]) -> NDArray[Any]:
+        """The delay, phase and log gain, (T, 3), all counted from those of the reported piece."""
+        if not hasattr(self._pieces[0], "offsets"):
+            return np.zeros((len(times), 3))
+        datums = np.cumsum([np.zeros(3), *starmap(_offset_step, pairwise(self._pieces))], axis=0)
+        datums -= datums[self._reported]
+        return self._gather(times, lambda i, when: self._pieces[i].offsets(when) + datums[i])
+
+    def _gather(self, times: NDArray[Any] | None, evaluate: Callable[[int, NDArray[Any]], Any]) -> Any:
+        """A row for each time, from `evaluate(piece, its times)`."""
         times = self.times if times is None else times
         if not self._boundaries or not len(times):
-            return getattr(self._pieces[0], what)(carriers, times, single)
+            return evaluate(0, times)
         owners = np.searchsorted(self._boundaries, times, side="right")
         result = None
         for owner in np.unique(owners):
-            part = getattr(self._pieces[owner], what)(carriers, times[owners == owner], single)
+            part = evaluate(owner, times[owners == owner])
             if result is None:
-                result = np.empty((len(times), len(carriers)), part.dtype)
+                result = np.empty((len(times), part.shape[1]), part.dtype)
             result[owners == owner] = part
         return result
+
+
+def _offset_step(earlier: Any, later: Any) -> Any:
+    """What makes the offsets of `later` those of `earlier`, amid the symbols that both have."""
+    shared = np.intersect1d(earlier.times, later.times)
+    if not len(shared):  # A tracker's, which run on as they are.
+        return np.zeros(3)
+    middle = shared[[len(shared) // 2]]
+    return (earlier.offsets(middle) - later.offsets(middle))[0]
 
 
 _KINDS: dict[str, Any] = {"piecewise": Piecewise, "smoothed": paper.Smoothed, "filtered": paper.Filtered}

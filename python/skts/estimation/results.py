@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,6 +56,20 @@ class Recovery(Stored):
         Recovery.__init__(self, **own)
 
 
+class Offsets(NamedTuple):
+    """What a receiver added to all paths of each symbol alike, each (T,).
+
+    On carrier k it multiplied the channel by gain * exp(1j * phase - 2j pi k timing / fft_len).
+    """
+
+    timing: NDArray[np.float64]
+    """In samples; positive if the paths came late."""
+    phase: NDArray[np.float64]
+    """At DC, in radians, from -pi to pi. The CFO's is in it."""
+    gain: NDArray[np.float64]
+    """Of the amplitude."""
+
+
 class OfdmPosterior(Protocol):
     """What a method supplies to `OfdmEstimate`. Carriers are int64 (C,) and times float64 (T,)."""
 
@@ -89,23 +103,53 @@ class OfdmEstimate(Stored):
         self._posterior = posterior
 
     def response(
-        self, carriers: ArrayLike, times: ArrayLike | None = None, *, single: bool = False
+        self,
+        carriers: ArrayLike,
+        times: ArrayLike | None = None,
+        *,
+        single: bool = False,
+        aligned: bool = False,
     ) -> NDArray[Any]:
         """The channel (T, C) at signed `carriers` (C,) and at `times` (T,), in OFDM symbols.
 
         `times` defaults to those of the pilot symbols. `single` gives complex64, which is faster.
+        `aligned` takes the `offsets` out; otherwise it is the channel as received.
         """
-        return self._evaluate(
+        result = self._evaluate(
             self._posterior.response, np.complex64 if single else np.complex128, carriers, times, single
         )
+        if aligned and (fft_len := getattr(self._posterior, "fft_len", None)):
+            turns = 2j * np.pi / fft_len * np.ravel(carriers)
+            for row, timing, phase, gain in zip(result, *self.offsets(times), strict=True):
+                row *= np.exp(turns * timing - 1j * phase) / gain
+        return result
 
     def error_var(
-        self, carriers: ArrayLike, times: ArrayLike | None = None, *, single: bool = False
+        self,
+        carriers: ArrayLike,
+        times: ArrayLike | None = None,
+        *,
+        single: bool = False,
+        aligned: bool = False,
     ) -> NDArray[Any]:
         """The expected squared error (T, C) of `response` at the same arguments."""
-        return self._evaluate(
+        result = self._evaluate(
             self._posterior.error_var, np.float32 if single else np.float64, carriers, times, single
         )
+        if aligned:
+            result /= self.offsets(times).gain[:, None] ** 2
+        return result
+
+    def offsets(self, times: ArrayLike | None = None) -> Offsets:
+        """The timing, phase and gain that the receiver added at `times`, by default the pilot symbols'.
+
+        Only their changes can be known: what all symbols share counts as the channel's. Those that the
+        pilots do not show, and all with method "em", are 0, 0 and 1.
+        """
+        when = self.times if times is None else checks.array("times", times, float, (0, 1)).reshape(-1)
+        learned = getattr(self._posterior, "offsets", None)
+        timing, phase, log_gain = learned(when).T if learned else np.zeros((3, len(when)))
+        return Offsets(timing.copy(), np.angle(np.exp(1j * phase)), np.exp(log_gain))
 
     def _evaluate(
         self,

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .migrations import migrate
+
 PUBLIC_MODULE = "gnuradio.skts"
 """The `__module__` of a class that pickles, since that is how a pickle names it."""
-VERSION = 1
+VERSION = 2
 
 State = dict[str, Any]
 """Dictionaries with named keys, lists, arrays, numbers, strings and None."""
@@ -38,10 +40,12 @@ class Stored:
                 f"this {name} was stored in version {version} of the format, but this release of gr-skts "
                 f"reads up to version {VERSION}: upgrade gr-skts"
             )
-        if version != VERSION:
+        if not isinstance(version, int) or version < 1:
             raise ValueError(f"the stored {name} is damaged: its version is {version!r}")
         try:
-            self._restore(_plain(state, lambda array: np.array(array, array.dtype.newbyteorder("="))))
+            own = _plain(state, lambda array: np.array(array, array.dtype.newbyteorder("=")))
+            migrate(own, version)
+            self._restore(own)
         except KeyError as error:
             raise ValueError(f"the stored {name} is damaged: it lacks {error}") from None
         except (AttributeError, IndexError, TypeError, ValueError) as error:

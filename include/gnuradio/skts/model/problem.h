@@ -36,6 +36,9 @@ struct OfdmProblem : Problem {
   OfdmProblem(const Pilots& pilots, const OfdmSettings& settings, const Known& given)
       : OfdmProblem(std::make_shared<OfdmOperator>(pilots, settings), pilots, given) {}
 
+  // As OfdmOperator::ambiguity, under `model`.
+  double ambiguity(const Model& model) const;
+
   const OfdmOperator& ofdm;  // the same as `op`
 
  private:

@@ -23,7 +23,7 @@ struct WarmStart {
 Posterior fit_batch(const Problem& problem, const WarmStart* start, const Poll& poll);
 
 // The timing that the symbols' CIRs show, before any path is known. Empty unless the paths seem to move.
-Timing coarse_timing(const Problem& problem, const Lanes& rows);
+Timing coarse_timing(const Problem& problem, const Scan& cirs);
 // The timing that the fitted responses of neighbouring symbols show. Those are far cleaner than the CIRs,
 // even where the fit took the movement for more paths.
 Timing fitted_timing(const Problem& problem, const Posterior& posterior);

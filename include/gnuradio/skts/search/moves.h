@@ -57,6 +57,22 @@ CommonPhaseError fit_phase_error(const ModeSeries& modes, const SeriesScore& sco
 MaybeProposal review_timing(SearchState& s);
 MaybeProposal fit_timing(SearchState& s);
 
+// ---- jitter.cc
+// A Gauss-Newton step in each symbol's own offsets and their variances, if the model has any. A review
+// may also add or drop a kind of them.
+MaybeProposal fit_jitter(SearchState& s);
+MaybeProposal review_jitter(SearchState& s);
+// With jitter and little fading, takes the channel to be constant.
+MaybeProposal still_the_paths(SearchState& s);
+// Whether the batch has the symbols and pilots to show jitter.
+bool shows_jitter(const Operator& op);
+// Moves what all symbols' jitter has in common to the atoms.
+void centre_jitter(const Operator& op, Model& model);
+
+// ---- rematch.cc
+// Gives new jitter to the symbols that then match their neighbours' fitted gains far better.
+MaybeProposal rematch_symbols(SearchState& s);
+
 // ---- outliers.cc
 // Leaves out the observations that an interferer hit.
 MaybeProposal screen_outliers(SearchState& s);

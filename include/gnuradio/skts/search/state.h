@@ -1,6 +1,7 @@
 // What the moves of a search see, and what they propose.
 #pragma once
 
+#include "../smoother/offset_evidence.h"
 #include "objective.h"
 
 namespace skts {
@@ -23,6 +24,7 @@ struct SearchState {
   const Operator& op;
   std::optional<Posterior> current;
   std::optional<ResidualPeriodogram> cached_periodogram;
+  std::optional<OffsetEvidence> cached_offset_evidence;
 
   double usual_noise = 0;  // below this the search is routine: it tries no new kind of model
   double last_growth = 0;  // what the last round of growth promised
@@ -41,6 +43,10 @@ struct SearchState {
   const ResidualPeriodogram& periodogram() {
     if (!cached_periodogram) cached_periodogram.emplace(op, *current);
     return *cached_periodogram;
+  }
+  const OffsetEvidence& offset_evidence() {
+    if (!cached_offset_evidence) cached_offset_evidence.emplace(op, *current);
+    return *cached_offset_evidence;
   }
 
   // The least gain that is worth a pass of the smoother at the end of the search, and now.

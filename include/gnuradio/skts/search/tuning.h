@@ -43,6 +43,8 @@ constexpr double kCfoPrice = 1.5;  // /2: +0.3 dB, short training; x2: -0.1 dB, 
 constexpr double kPhaseErrorPrice = 3;  // /2: -; x2: -
 // The price of an SFO, and of a jump beyond the logarithm of the times when it could be.
 constexpr double kTimingPrice = 4;  // /2: +0.9 dB, tracking; x2: -
+// The price of jitter in the delay, the phase or the gain.
+constexpr double kJitterPrice = 8;  // /2: -; x2: -
 // The price of any signal, beyond the logarithm of the Doppler bins. It sets the rate of false alarms in
 // noise.
 constexpr double kSignalPrice = 5;  // /2: -; x2: +0.2 dB claimed, -10 dB
@@ -274,8 +276,6 @@ constexpr double kMaxJump = 6;  // /2: -; x2: 2.9 x time, jumps, 20 pilots
 constexpr double kMaxTimingMove = 0.7;  // /2: -; x2: -
 // No SFO or jump is added after a growth that gained this much: paths are still missing.
 constexpr double kLargeGrowth = 100;  // /2: -; x2: -
-// Modes with a lower SNR absorb nothing of a change of timing.
-constexpr double kTimingModeSnr = 0.1;  // /2: -; x2: -
 // The least curvature of the evidence in a timing parameter that is fitted,
 constexpr double kTimingRidge = 1e-3;  // /2: -; x2: -
 // and in one that is considered.
@@ -308,6 +308,59 @@ constexpr Index kMaxShifts = 64;  // /2: -; x2: -
 constexpr double kJumpMedians = 6;  // /2: -; x2: -
 // An SFO that moves them less than this over the batch is none.
 constexpr double kLeastMovement = 0.5;  // /2: -; x2: -
+
+// ---- Jitter: moves/jitter.cc, moves/rematch.cc and alignment.cc
+
+// Fewer symbols cannot tell it from fading,
+constexpr Index kLeastJitterSymbols = 4;  // /2: -; x2: -
+// and with fewer pilots in each, three offsets leave too little to check them by.
+constexpr Index kLeastJitterPilots = 6;  // /2: -; x2: -
+// A kind of jitter is tried if it shows in the residual by this many standard deviations.
+constexpr double kJitterDeviations = 4;  // /2: -; x2: -
+// Iterations of MacKay's fixed point for the variances, in one step.
+constexpr Index kJitterIterations = 3;  // /2: -; x2: -
+// They end when no variance changes by more than this share.
+constexpr double kSettledVariance = 0.2;  // /2: -; x2: -
+// Phases with this variance wrap round, and are taken to be uniform.
+constexpr double kWrappedVariance = 1;  // /2: -; x2: -
+// The most that a phase or a log gain changes in one step.
+constexpr double kMaxJitterMove = 1;  // /2: -; x2: -
+// Fitted responses with this mean squared correlation may be one constant channel.
+constexpr double kStillLikeness = 0.9;  // /2: -; x2: -
+// Jitter may have been taken for fading that changes by this many cycles a symbol.
+constexpr double kSuspectDoppler = 0.12;  // /2: -; x2: -
+// A symbol is matched to its neighbours, whose weights fall by this factor a symbol,
+constexpr double kLongMemory = 0.7;  // /2: -; x2: -
+// and again by its third and seventh power, and so on down to this,
+constexpr double kShortMemory = 0.05;  // /2: -; x2: -
+// at shifts up to this share of the delay range or of a comb's alias period,
+constexpr double kAlignmentReach = 0.45;  // /2: -; x2: -
+// and unusual ones lose this share of their match:
+constexpr double kFarShiftLoss = 0.4;  // /2: -; x2: -
+// those well beyond a delay bin, and beyond this many times the median shift between neighbours.
+constexpr double kShiftMedians = 6;  // /2: -; x2: -
+// An alias has at least this share of the power of its peak.
+constexpr double kAliasPeak = 0.5;  // /2: -; x2: -
+// The match uses the points of their CIR that have this many times its mean power,
+constexpr double kAlignmentPeak = 2;  // /2: -; x2: -
+// or this share of its peak.
+constexpr double kAlignmentFloor = 0.1;  // /2: -; x2: -
+// Sweeps over the batch after the first two, which see only earlier symbols.
+constexpr Index kAlignmentSweeps = 3;  // /2: -; x2: -
+// A search starts from the alignment if that makes neighbours more alike by this share.
+constexpr double kAlignmentGain = 0.05;  // /2: -; x2: -
+// It comes before the other searches if, as received, they correlate less than this.
+constexpr double kIncoherent = 0.3;  // /2: -; x2: -
+// A symbol is matched anew if that leaves at most this share of its difference from its neighbours,
+constexpr double kRematchShare = 0.5;  // /2: -; x2: -
+// whose weights then fall by this factor a symbol,
+constexpr double kRematchMemory = 0.5;  // /2: -; x2: -
+// up to this many times in a row.
+constexpr Index kMaxRematches = 3;  // /2: -; x2: -
+// A later batch starts from the phases or gains of its alignment unless their variance has grown by this factor.
+constexpr double kJitterGrowth = 10;  // /2: -; x2: -
+// Phases or gains with a higher correlation between neighbours are left to the fading.
+constexpr double kSmoothOffsets = 0.6;  // /2: -; x2: -
 
 // ---- Outliers: moves/outliers.cc
 

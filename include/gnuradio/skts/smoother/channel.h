@@ -11,8 +11,14 @@ struct ChannelModel {
   // `used` is `found`, or that with a cluster spread.
   ChannelModel(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
 
-  // The shift of every delay at `times`.
-  Vec shifts(const Vec& times) const { return timing.at(Vec(times.array() - origin)); }
+  // The offsets that the SFO, the jumps and the CFO add up to at a time.
+  Offset drift(double time) const {
+    return {timing.at(time - origin), kTau * dynamics.cfo * (time - origin), 0};
+  }
+  // The symbol whose jitter holds at `time`: the last of `symbols` that is not later.
+  Index holder(const std::vector<double>& symbols, double time) const;
+  // The share of the channel's power by which the jitter may have changed `lag` after a pilot symbol.
+  double jitter_change(double lag) const { return jitter_power * std::min(std::abs(lag) / spacing, 1.0); }
 
   Index fft_len, paths;   // the first atoms are the paths
   Vec positions, powers;  // atoms beyond the powers are not reported
@@ -20,7 +26,13 @@ struct ChannelModel {
   Index active;           // the modes that the pilots can see
   Dynamics dynamics;
   Timing timing;
-  double origin, span, noise;
+  std::vector<double> times;  // of the symbols that it was learned from
+  Vec phases;                 // (T), of their common phase error, or empty
+  Jitter jitter;
+  Offset datum = Offset::Zero();  // is added to the offsets that are reported
+  double jitter_power;  // the mean squared difference that jitter makes between two symbols, at unit power
+  double origin, span, spacing;
+  double noise;           // at a gain of one
   double phase_variance;  // of the common phase error, per unit of time
   double doppler;         // the band's half-width, or as much as the decay amounts to
   double inflation;       // of the error variance, for having learned the model from the same data
@@ -37,12 +49,23 @@ class Channel {
   template <class Real>
   void error_var(const IVec& carriers, const Vec& at, Real* out) const;
 
+  // What the receiver added, (times, kOffsetKinds). The response has it in.
+  Mat offsets(const Vec& at) const;
+
   std::shared_ptr<const ChannelModel> model;
   std::vector<double> times;  // of the pilot symbols
 
  protected:
+  // Both leave the offsets out, as `aligned` does.
   virtual CMat gains(const Vec& at) const = 0;     // (T, K)
   virtual Mat variances(const Vec& at) const = 0;  // (T, K), of each mode
+  // The offsets beyond the drift, and the share of the channel's power that not knowing them between the
+  // pilot symbols adds to the error. By default they are those that the model was learned with.
+  virtual Offset wander(double time) const;
+  virtual double wander_variance(double time) const;
+
+ private:
+  Offset offset(double time) const { return model->drift(time) + wander(time); }
 };
 
 class BatchChannel : public Channel {
@@ -59,7 +82,6 @@ class BatchChannel : public Channel {
   std::shared_ptr<const TimeBasis> basis_;
   CMat weights_;   // (r, K)
   Mat variances_;  // (r, K)
-  Vec phases_;     // (T), of the common phase error, or empty
 };
 
 }  // namespace skts

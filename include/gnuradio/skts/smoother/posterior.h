@@ -7,7 +7,7 @@ namespace skts {
 
 // The half of the smoother that depends on the observations. The mean is exact, by conjugate gradients.
 struct Solution {
-  // `y` has the common phase and timing taken out.
+  // `y` has the offsets taken out.
   Solution(const Operator& op, const Model& model, const Factorisation& factors, Lanes y);
 
   CMat weights;         // W, (r, K)
@@ -19,7 +19,7 @@ struct Solution {
   double log_likelihood;
 };
 
-// The observations without the model's common phase and timing.
+// The observations without the model's offsets.
 Lanes aligned(const Problem& problem, const Model& model);
 
 struct Posterior : Factorisation, Solution {
@@ -28,7 +28,7 @@ struct Posterior : Factorisation, Solution {
             const SharedGeometry& geometry = nullptr);
 
   Model model;
-  double evidence;        // the log likelihood, with the common phase error integrated out
+  double evidence;        // the log likelihood, with the common phase error and the jitter integrated out
   double noise_estimate;  // |residual|^2 / (n - dof)
 
   // The common phase at the batch's `times`.

@@ -20,8 +20,12 @@ constexpr double kLeastFreeShare = 0.02;  // /2: -; x2: -
 constexpr double kPeriodogramShare = 0.02;  // /2: -; x2: -
 // The dynamics are learned from at most this many of the strongest modes.
 constexpr Index kMaxSeriesModes = 48;  // /2: -; x2: -
+// Modes with a lower SNR absorb nothing of a change of the offsets.
+constexpr double kAbsorbingSnr = 0.1;  // /2: -; x2: -
 // A mode with a lower SNR over the batch is not tracked.
 constexpr double kFaintMode = 0.03;  // /2: -; x2: -
+// Times that differ by this share of the symbols' spacing are one symbol's, rounded.
+constexpr double kSameTime = 1e-3;  // /2: -; x2: -
 // A peak outside the delay range is a path if it is this many standard deviations above the noise,
 constexpr double kStrayDeviations = 5;  // /2: -; x2: -
 // and this many noise variances more, since the tail is exponential.

@@ -21,18 +21,22 @@ class ModeFilter {
   double observe(const Pilots& symbol, double noise = 1);
   // As `observe`, for the same symbol, if the gains were new.
   double observe_afresh();
-  // The delay by which the observed symbol best matches its prediction.
-  double timing_offset(const Pilots& symbol) const;
+  // The delay, from `low` to `high` samples, by which the observed symbol best matches its prediction.
+  double timing_offset(const Pilots& symbol, double low = -kMaxJump, double high = kMaxJump) const;
   // The observed symbol's energy less that of its difference from the prediction, in noise variances.
   double explained() const;
   // Makes the update last worked out.
   void commit();
   void jump(const Timing::Jump& jump);
+  // Makes the offsets that are reported run on from those of the filter that this one replaces.
+  void succeed(const ModeFilter& earlier);
 
   const std::shared_ptr<const ChannelModel>& model() const { return model_; }
   const ModeDynamics& dynamics() const { return dynamics_; }
   const std::vector<ModeState>& states() const { return states_; }
   double time() const { return time_; }
+  // The offsets of the latest symbol beyond the model's drift.
+  Offset wander() const { return jitter_ + walked_ * Offset::Unit(kPhase); }
 
  private:
   friend struct Storage;
@@ -43,6 +47,10 @@ class ModeFilter {
   void predict(double time);
   void load(const Pilots& symbol, double noise);
   void whiten_prior();
+  void take_out(const Pilots& symbol, const Offset& offset);
+  void hold_still(const State& step);
+  void follow_jitter(const Pilots& symbol);
+  void factor();
   void project(const CVec& rows, CVec& whitened);
   double innovate();
 
@@ -51,6 +59,8 @@ class ModeFilter {
   std::vector<ModeState> states_;
   CMat coupling_;  // the covariance reduction of all states together, lower triangle; empty if it is not kept
   double time_ = 0, elapsed_ = 0;
+  double walked_ = 0;               // the common phase error so far
+  Offset jitter_ = Offset::Zero();  // of the latest symbol
 
   // Work space, which is reused for as long as the symbols have as many pilots.
   std::vector<Phasor> phasors_;

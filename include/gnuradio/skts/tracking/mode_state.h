@@ -39,19 +39,22 @@ class FilteredChannel : public Channel {
     model = std::move(own);
   }
 
-  // Adds a later symbol, and the active modes' states as they were at `since`.
-  void append(double time, double since, const std::vector<ModeState>& states);
+  // Adds a later symbol, and the active modes' states and the wander as they were at `since`.
+  void append(double time, double since, const std::vector<ModeState>& states, const Offset& wander);
 
  private:
   friend struct Storage;
 
   CMat gains(const Vec& at) const override;
   Mat variances(const Vec& at) const override;
-  Index latest(double time) const;
+  Offset wander(double time) const override { return wanders_[latest(time)]; }
+  double wander_variance(double time) const override;
+  Index latest(double time) const { return model->holder(times, time); }
 
   ModeDynamics dynamics_;
   std::vector<double> state_times_;  // (T)
   std::vector<ModeState> states_;    // (T, active), row-major
+  std::vector<Offset> wanders_;      // (T)
 };
 
 }  // namespace skts

@@ -7,7 +7,7 @@
 // clang-format off
 namespace skts {
 
-// ---- The filter of OfdmTracker: mode_state.cc and mode_filter.cc
+// ---- The filter of OfdmTracker: mode_state.cc, mode_filter.cc and filter_jitter.cc
 
 // The ripple of the Chebyshev spectrum: asinh(1 / epsilon) = kRipple * kOrder / 2.
 constexpr double kRipple = 0.25;  // /2: +0.6 dB, tracking, phase noise; x2: -0.2 dB, tracking, phase noise
@@ -29,6 +29,10 @@ constexpr double kJumpStep = 0.25;  // /2: -; x2: -
 constexpr double kFineJumpStep = 0.02;  // /2: -; x2: -
 // and the least jump.
 constexpr double kLeastJump = 0.05;  // /2: -; x2: -
+// A symbol's own delay is sought up to this many times as far as the largest that the search saw,
+constexpr double kJitterReach = 3;  // /2: -; x2: -
+// and its jitter is refined by at most this many Gauss-Newton steps.
+constexpr Index kJitterSteps = 5;  // /2: -; x2: -
 
 // ---- Learning: ofdm_tracker.cc
 

@@ -1,0 +1,49 @@
+"""Brings the stored state of an earlier version up to today's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+def migrate(state: dict[str, Any], version: int) -> None:
+    """Changes `state`, of `version`, in place."""
+    for step in _STEPS[version - 1 :]:
+        for part in list(_parts(state)):
+            step(part)
+
+
+def _parts(data: Any) -> Iterator[dict[str, Any]]:
+    """Every dictionary in `data`, after those within it."""
+    if isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _parts(item)
+    if isinstance(data, dict):
+        yield data
+
+
+def _to_version_2(part: dict[str, Any]) -> None:
+    """Adds the jitter, as none, and gives the common phases to the channel's model."""
+
+    def has(*keys: str) -> bool:
+        return all(key in part for key in keys)
+
+    if has("timing", "phase_variance"):  # A model of the search, or of a channel.
+        part["jitter"] = {
+            "values": np.zeros((0, 0)),
+            "variances": np.zeros(3),
+            "cost": 0,
+            "noise": 1,
+            "dof": 0,
+        }
+    if has("timing", "mixing"):
+        part |= {"times": [], "spacing": 1, "phases": np.zeros(0), "jitter_power": 0, "datum": np.zeros(3)}
+    if has("model", "basis", "phases"):  # The smoother's channel.
+        part["model"] |= {"times": part["times"], "phases": part.pop("phases")}
+    if has("model", "state_times"):  # The tracker's.
+        part["wanders"] = [np.zeros(3) for _ in part["times"]]
+    if has("model", "coupling"):  # Its filter.
+        part |= {"walked": 0, "jitter": np.zeros(3)}
+
+
+_STEPS = [_to_version_2]
