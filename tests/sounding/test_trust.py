@@ -8,6 +8,7 @@ from gnuradio.skts.phy.sync.timing import Timing
 from gnuradio.skts.standards.band import Spectrum
 from gnuradio.skts.standards.lte import search
 from gnuradio.skts.standards.lte.cell import Cell
+from support import drm_signal, dvbt_signal, nr_signal
 from support import lte_signal as lte
 from support.sounding import assert_paths, sound
 
@@ -108,3 +109,23 @@ def test_one_subframe_with_the_synchronisation_signals_is_enough(blocks, tdd, st
     assert (report["doppler_hz"], report["clock_error_ppm"]) == (None, None)
     assert report["frequency_offset_hz"] == pytest.approx(-33e3, abs=100)
     assert_paths(report, PATHS)
+
+
+@pytest.mark.parametrize(
+    ("make", "offset"),
+    [
+        (lambda: sent(frames=2), 300e3),
+        (lambda: nr_signal.downlink(5, 15e3, ms=2), 0),
+        (lambda: dvbt_signal.broadcast(2048, 32, 20), 0),
+        (lambda: drm_signal.broadcast("B", -103, 103, frames=3), 50),
+    ],
+    ids=["LTE", "NR", "DVB-T", "DRM"],
+)
+@pytest.mark.parametrize("swapped", [False, True])
+def test_i_and_q_are_paired_rightly_after_a_header_of_odd_length(make, offset, swapped):
+    signal = make()
+    samples = lte.receive(signal, offset=offset, lead=0)
+    for skipped in 0, 1:
+        values = (samples.conj() if swapped else samples).view("f4")[skipped:][: 2 * len(samples) - 2]
+        report = sound(values.view("c8"), signal[1])
+        assert (report["iq_swapped"], report["snr_db"]) == (swapped, pytest.approx(20, abs=1.5))

@@ -70,6 +70,16 @@ def test_sounds_a_single_frequency_network(fft_len, guard, symbols, paths):
     assert_paths(report, paths, 0.03)
 
 
+@pytest.mark.parametrize("first", [12, 40])
+def test_two_lost_symbols_leave_the_timing_but_not_the_pilots(first):
+    """The continual pilots still match, and must not hold the lock."""
+    samples, rate = broadcast(2048, 32, 200)
+    paths, kept = ((0, 0, 0), (3, -6, 0)), np.r_[: first * 2112, (first + 2) * 2112 : len(samples)]
+    report = sound(receive((samples[kept], rate), paths=paths, snr_db=3, lead=0), rate)
+    assert (report["reacquisitions"], report["snr_db"]) == (1, pytest.approx(3, abs=0.5))
+    assert_paths(report, paths)
+
+
 def test_an_offset_picks_one_of_two_channels():
     low, high = (broadcast(2048, guard, 20 * (guard + 1) // guard, 6e6) for guard in (4, 32))
     low, high = receive(low, 16e6, offset=-3e6), receive(high, 16e6, offset=3e6, snr_db=None)

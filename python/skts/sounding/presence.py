@@ -7,23 +7,28 @@ import numpy as np
 
 from ..phy import Array
 from ..phy.sync.differential import DifferentialCorrelator
-from ..phy.sync.grid import PilotGrid, Pilots
+from ..phy.sync.grid import Pilots
+from ..standards.interface import Lock
 
 _RUN_SYMBOLS = 4
 """Pilot symbols that are judged together, where the signal has no runs of its own."""
 _TYPICAL_PERCENTILE = 70
 """The run that is taken to hold the signal, even when more than half of them lack it."""
+_LEAST_SHARE = 0.2
+"""Of the coherence that the search saw, the least that is typical. Pilots out of step can match in part."""
 _RUN_SHARE, _PAIR_SHARE = 0.5, 0.3
 """Of the typical coherence. A single pair scatters more than a run, and so must fall lower."""
 _ABSENT_SIGMAS = 3
 
 
-def present(pilots: Pilots, grid: PilotGrid, run_s: float | None) -> Array:
+def present(pilots: Pilots, lock: Lock) -> Array:
     """Which symbols (T,) to keep, by their coherence with their neighbours.
 
     A run goes if it has under half the typical coherence beyond chance. One that the batch's edge cuts short
-    is not given the benefit of chance. A single symbol goes if it clearly matches neither neighbour.
+    is not given the benefit of chance, and goes with its neighbour. A single symbol goes if it clearly
+    matches neither neighbour.
     """
+    grid, run_s = lock.grid, lock.run_s
     correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
     first, coherence, variances = correlator.first, correlator.coherence(), correlator.variances
     runs = (pilots.times_s // run_s).astype(int) if run_s else pilots.numbers // _RUN_SYMBOLS
@@ -35,13 +40,19 @@ def present(pilots: Pilots, grid: PilotGrid, run_s: float | None) -> Array:
     )
     if not counts.any():
         return (pilots.received * pilots.values).any(axis=1)
-    typical = float(np.percentile(sums[counts > 0] / counts[counts > 0], _TYPICAL_PERCENTILE))
+    means, sigmas = (part[counts > 0] / counts[counts > 0] for part in (sums, np.sqrt(run_variances / 2)))
+    typical = max(
+        float(np.percentile(means, _TYPICAL_PERCENTILE)), _LEAST_SHARE * lock.quality / grid.carriers.shape[1]
+    )
+    if (clear := means - _ABSENT_SIGMAS * sigmas > typical / _RUN_SHARE).any():  # Most runs lack the signal.
+        typical = float(np.median(means[means > _RUN_SHARE * means[clear].mean()]))
 
     def lacking(found: Array, expected: Array | float, share: float, variance: Array) -> Array:
         return (found < share * expected) & (expected - found > _ABSENT_SIGMAS * np.sqrt(variance / 2))
 
     cut = np.isin(np.arange(len(counts)), (0, runs[-1])) & (counts < counts.max())
     absent = lacking(sums, typical * counts, _RUN_SHARE, run_variances * ~cut)
+    absent[[0, -1]] |= cut[[0, -1]] & absent[[min(1, runs[-1]), max(0, runs[-1] - 1)]]
     at_cut = cut[runs[first]] | cut[runs[first + 1]]
     vouched = first[~lacking(coherence, typical, _PAIR_SHARE, variances * ~at_cut)]
     paired = np.isin(np.arange(len(runs)), (first, first + 1))

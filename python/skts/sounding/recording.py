@@ -4,12 +4,17 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..estimation.streaming.screening import zero_bad
 from ..files.samples import Recording
 from ..phy import Array
+from ..phy.sync.differential import DifferentialCorrelator
+from ..phy.sync.grid import Pilots
 from ..phy.sync.timing import Timing
 from ..standards.interface import Finder, Lock
 from ..standards.steadiness import steadiness
+from .presence import present
 from .snapshot import Snapshot
 from .sounder import Sounder, cleaned
 
@@ -18,8 +23,8 @@ _EARLY_PLACES = 0, 1, 3, 8
 """In search lengths. The quarters of the recording and its end are tried too."""
 _PAIRING_LEN = 1 << 22
 """The most samples that tell the two pairings of I and Q apart."""
-_PAIRING_MARGIN = 0.95
-"""The most noise that the other pairing may have against the file's own, if that needs no swap."""
+_NOISE_MARGIN, _COHERENCE_MARGIN = 1.1, 1.01
+"""Ratios from which one pairing is the better. The second holds only if the file's own needs no swap."""
 
 
 class Found(NamedTuple):
@@ -75,22 +80,37 @@ def _best_paired(found: Found, finder: Finder) -> Found:
     if not found.recording.headerless:
         return found
     lock, other = found.lock, found.recording.paired_anew()
-    # Both are read under the one timing. Of the two halves of a sample, the other pairing has the later.
-    ours = _unsteady_share(found.recording, found, lock.timing, lock.iq_swapped)
-    theirs = _unsteady_share(other, found, lock.timing.renumbered(-0.5), not lock.iq_swapped)
-    if theirs < (1.0 if lock.iq_swapped else _PAIRING_MARGIN) * ours and (
-        again := finder.find_again(_window(other, found.start, finder), lock, not lock.iq_swapped)
+    # Both are read under the one timing, and judged on the same symbols.
+    ours = _first_pilots(found.recording, found, lock.timing, lock.iq_swapped)
+    theirs = _first_pilots(other, found, lock.timing.renumbered(-0.5), not lock.iq_swapped)
+    if len(ours.times_s) < 2:
+        return found
+    kept = ours.numbers[present(ours, lock)]
+    (our_noise, our_coherence), (their_noise, their_coherence) = (
+        _match(pilots.rows(np.isin(pilots.numbers, kept)), lock) for pilots in (ours, theirs)
+    )
+    # Noise decides, since coherence also depends on the channel's shape. But where the pilots are the same in
+    # every period and lie evenly about the centre, their mirror image is no noise.
+    margin = 1.0 if lock.iq_swapped else _COHERENCE_MARGIN
+    if our_noise > _NOISE_MARGIN * their_noise or (
+        their_noise < _NOISE_MARGIN * our_noise and their_coherence > margin * our_coherence
     ):
-        return Found(other, found.start, again)
+        again = finder.find_again(_window(other, found.start, finder), lock, not lock.iq_swapped)
+        return Found(other, found.start, again) if again else found
     return found
 
 
-def _unsteady_share(recording: Recording, found: Found, timing: Timing, iq_swapped: bool) -> float:
-    """How much of the power on the pilots of the first batch is noise, or fading."""
+def _first_pilots(recording: Recording, found: Found, timing: Timing, iq_swapped: bool) -> Pilots:
+    """Those of the first batch."""
     grid = found.lock.grid
     begins = max(0, math.floor(timing.sample(max(found.lock.begins_s, timing.time_s(0)) - grid.symbol_s)))
     count = min(math.ceil(grid.batch_s * timing.rate), _PAIRING_LEN)
     samples = cleaned(zero_bad(recording.read(found.start + begins, count)))
-    pilots = grid.take(samples.conj() if iq_swapped else samples, timing.renumbered(-begins))
+    return grid.take(samples.conj() if iq_swapped else samples, timing.renumbered(-begins))
+
+
+def _match(pilots: Pilots, lock: Lock) -> tuple[float, float]:
+    """The share of the pilots' power that is noise or fading, and their coherence."""
     _, products, energies = steadiness(pilots)
-    return float(1 - abs(products.sum()) / (energies.sum() or 1))
+    coherence = DifferentialCorrelator(pilots, lock.grid.detection_range_s).coherence().sum()
+    return float(1 - abs(products.sum()) / (energies.sum() or 1)), float(coherence)

@@ -110,7 +110,8 @@ class Snapshot:
     @property
     def cfo_hz(self) -> float:
         """How far the carrier is above the centre, by the receiver's clock."""
-        residual_hz = self.estimate.frequency_offset / self.lock.grid.symbol_s
+        shown = len(self.estimate.times) >= _DOPPLER_SYMBOLS
+        residual_hz = shown * self.estimate.frequency_offset / self.lock.grid.symbol_s
         return (self.timing.cfo_hz + residual_hz) * self.rate / self.timing.rate
 
     @property

@@ -131,7 +131,7 @@ class Sounder:
         removed_hz = loop.timing.cfo_hz
         pilots = loop.step(upright, first, span_s)
         if pilots is not None:
-            pilots = pilots.rows(present(pilots, grid, lock.run_s))
+            pilots = pilots.rows(present(pilots, lock))
         if pilots is None or len(pilots.times_s) < _FEWEST_SYMBOLS:
             self._lock, self._loop = replace(lock, timing=loop.timing), None
             self._search_at = max(first, self._search_at + self._finder.search_len // 2)

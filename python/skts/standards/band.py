@@ -48,12 +48,15 @@ class Band:
 
         Pilots repeat too seldom to show that: they leave aliases. Each symbol has the same weight.
         """
-        lag = round(timing.rate / spacing_hz)
-        index = np.rint(timing.sample(starts_s)).astype(int)[:, None] - 1 - np.arange(int(cp_s * timing.rate))
-        index = index[(index[:, -1] >= 0) & (index[:, 0] + lag < len(self.samples))]
-        prefixes, ends = self.samples[index], self.samples[index + lag]
-        energies = np.maximum(np.sum(abs(prefixes) ** 2 + abs(ends) ** 2, axis=1), 1e-20)
-        total = np.sum(np.sum(ends * prefixes.conj(), axis=1) / energies)
+        lag, cp_len = round(timing.rate / spacing_hz), int(cp_s * timing.rate)
+        # The prefix, and then a stretch in which only a tone correlates.
+        before = np.r_[1 : cp_len + 1, lag // 2 : lag - cp_len]
+        index = np.rint(timing.sample(starts_s)).astype(int)[:, None] - before
+        index = index[(index[:, cp_len - 1] >= 0) & (index[:, 0] + lag < len(self.samples))]
+        earlier, later = self.samples[np.maximum(index, 0)] * (index >= 0), self.samples[index + lag]
+        products, powers = later * earlier.conj(), abs(earlier) ** 2 + abs(later) ** 2
+        sums = products[:, :cp_len].mean(axis=1) - products[:, cp_len:].mean(axis=1)
+        total = np.sum(sums / np.maximum(powers.mean(axis=1), 1e-20))
         lag_s = lag / timing.rate
         return float(np.angle(total * np.exp(-2j * np.pi * timing.cfo_hz * lag_s)) / (2 * np.pi * lag_s))
 
