@@ -10,6 +10,7 @@ from gnuradio.skts.standards.lte.cell import Cell
 from gnuradio.skts.standards.lte.finder import LteFinder
 from gnuradio.skts.standards.lte.search import central_band, search
 from support import lte_signal as lte
+from support.sounding import assert_paths, sound
 
 ECHOES = ((0, 0, 40), (0.6, -3, -70), (3.1, -8, 10))
 
@@ -177,3 +178,14 @@ def test_no_cell_where_there_is_none(kind):
     }[kind]
     finder, samples = LteFinder(1.92e6), samples.astype(np.complex64)
     assert (finder.find(samples), finder.find_faint(samples)) == (None, None)
+
+
+@pytest.mark.parametrize(("ports", "tdd"), [(2, None), (4, 1)])
+def test_the_paths_of_all_antenna_ports_are_pooled(ports, tdd):
+    """Every port has the direct path, and only the last an echo."""
+    layout = {"blocks": 15, "ports": ports, "tdd": tdd, "frames": 3}
+    direct = lte.receive(lte.downlink(58, gains=(1, 1j, -1, -1j), **layout), snr_db=20)
+    last = lte.downlink(58, gains=np.eye(4)[ports - 1], **layout)
+    report = sound(direct + lte.receive(last, paths=((3, 0, 0),), snr_db=None), 3.84e6)
+    assert_paths(report, ((0, 0), (3, -10 * np.log10(ports))), within_db=0.3)
+    assert report["snr_db"] == pytest.approx(20 + 10 * np.log10(1 + 1 / ports), abs=0.5)

@@ -70,3 +70,11 @@ def test_a_cell_as_weak_as_the_noise_is_found_and_noise_is_no_cell():
     finder, traffic = NrFinder(3.84e6), receive(nr.downlink(321, 15e3, ()))
     for samples in traffic, noise(90000), np.zeros(90000, "c8"):
         assert (finder.find(samples), finder.find_faint(samples)) == (None, None)
+
+
+def test_the_estimates_and_the_picture_have_a_row_for_each_block(tmp_path):
+    samples = receive(nr.downlink(9, 15e3, ms=60), paths=PATHS)
+    sound(samples, 3.84e6, "--save", tmp_path / "x.npz", "--plot", tmp_path / "x.png")
+    times_s = np.load(tmp_path / "x.npz")["time_s"].reshape(3, 4)
+    assert times_s[:, 0] == pytest.approx(1.234e-3 + 148e-6 + 0.02 * np.arange(3), abs=2e-6)
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")

@@ -115,15 +115,27 @@ def _frame(cell, blocks, tdd, extended, ports, number, load, mbsfn, rng):
     return grid.reshape(ports, 20 * per_slot, -1)
 
 
-def downlink(cell, *, blocks=6, tdd=None, extended=False, ports=1, frames=9, load=0.5, mbsfn=(), seed=0):
+def downlink(
+    cell,
+    *,
+    blocks=6,
+    tdd=None,
+    extended=False,
+    ports=1,
+    frames=9,
+    load=0.5,
+    mbsfn=(),
+    seed=0,
+    gains=(1, 0.8j, -0.9, 0.5 - 0.6j),
+):
     """Samples and their rate, scaled so that a pilot of power 1 meets white noise of power 1 at 0 dB.
 
-    `tdd` is a key of SUBFRAMES. The other ports add to port 0 with gains of their own.
+    `tdd` is a key of SUBFRAMES. The other ports add to port 0 with `gains` of their own.
     """
     rng = np.random.default_rng([seed, cell])
     size = _FFT_LEN[blocks]
     prefixes = [512] * 6 if extended else [160] + [144] * 6
-    gains = np.array([1, 0.8j, -0.9, 0.5 - 0.6j])[:ports]
+    gains = np.array(gains)[:ports]
     pieces = []
     for number in range(5, 5 + frames):
         grid = np.tensordot(gains, _frame(cell, blocks, tdd, extended, ports, number, load, mbsfn, rng), 1)

@@ -36,7 +36,9 @@ class Pictures:
         columns = int(np.clip(_COLUMNS_PER_BIN * bins, _FEWEST_COLUMNS, _MOST_COLUMNS))
         self._delays_s = np.linspace(*grid.delay_range_s, columns)
         self._step_s, self._duration_s = min(grid.batch_s, duration_s) / _STEPS, duration_s
-        rows = int(np.clip(duration_s / self._step_s / 2, 1, _MOST_ROWS))
+        # A batch too short to show a Doppler shows no change either, and stands for its whole period.
+        row_s = grid.batch_s if first.doppler_hz is None else 2 * self._step_s
+        rows = int(np.clip(duration_s / row_s, 1, _MOST_ROWS))
         self._by_time, self._counts = np.zeros((rows, columns)), np.zeros(rows)
         self._by_doppler = np.zeros((_DOPPLER_BINS, columns))
         self.add(first)
@@ -44,22 +46,23 @@ class Pictures:
     def add(self, snapshot: Snapshot) -> None:
         known, step = snapshot.estimate.times, self._step_s / snapshot.lock.grid.symbol_s
         times = known[0] + step * np.arange(int((known[-1] - known[0]) / step) + 1)
-        cir = snapshot.cir(self._delays_s, times)
         rows = (snapshot.seconds(times) / self._duration_s * len(self._counts)).astype(int)
-        for row, power in zip(np.clip(rows, 0, len(self._counts) - 1), abs(cir) ** 2, strict=True):
-            self._by_time[row] += power
-            self._counts[row] += 1
-        # The report counts the shift that all paths share with the CFO, and the Doppler from there.
-        shared = np.exp(2j * np.pi * snapshot.estimate.frequency_offset * (times - times[0]))
-        window = (np.kaiser(len(cir), KAISER_BETA) / shared).astype(np.complex64)
-        self._by_doppler += abs(fft.fft(cir * window[:, None], _DOPPLER_BINS, axis=0)) ** 2
+        for port, estimate in enumerate(snapshot.estimates):
+            cir = snapshot.cir(self._delays_s, times, port)
+            for row, power in zip(np.clip(rows, 0, len(self._counts) - 1), abs(cir) ** 2, strict=True):
+                self._by_time[row] += power
+                self._counts[row] += 1
+            # The report counts the shift that all paths share with the CFO, and the Doppler from there.
+            shared = np.exp(2j * np.pi * estimate.frequency_offset * (times - times[0]))
+            window = (np.kaiser(len(cir), KAISER_BETA) / shared).astype(np.complex64)
+            self._by_doppler += abs(fft.fft(cir * window[:, None], _DOPPLER_BINS, axis=0)) ** 2
 
     def save(self, file: BinaryIO, kind: str, report: dict[str, Any], paths: tuple[Array, Array]) -> None:
         """`kind` is an image format, such as png."""
         self.figure(report, paths).savefig(file, format=kind)
 
     def figure(self, report: dict[str, Any], paths: tuple[Array, Array]) -> "Figure":
-        """Both images, under the mean PDP with `paths` marked."""
+        """Both images, under the mean PDP with `paths` marked. Without a Doppler, its image is left out."""
         from matplotlib.figure import Figure
 
         delays_s, powers = paths
@@ -70,11 +73,10 @@ class Pictures:
         axis = per_s * (self._delays_s[shown] - zero_s)
 
         figure = Figure(figsize=(9, 8), dpi=110, constrained_layout=True)
-        top, middle, bottom = figure.subplots(3, sharex=True, gridspec_kw={"height_ratios": (2, 3, 3)})
-        name, doppler_hz = f"{self._name}: " if self._name else "", report["doppler_hz"] or 0.0
-        doppler = (
-            "" if report["doppler_hz"] is None else f"Doppler ±{doppler_hz:.{int(doppler_hz < 10)}f} Hz, "
-        )
+        name, doppler_hz = f"{self._name}: " if self._name else "", report["doppler_hz"]
+        heights = (2, 6) if doppler_hz is None else (2, 3, 3)
+        top, *images = figure.subplots(len(heights), sharex=True, gridspec_kw={"height_ratios": heights})
+        doppler = "" if doppler_hz is None else f"Doppler ±{doppler_hz:.{int(doppler_hz < 10)}f} Hz, "
         figure.suptitle(
             f"{name}SNR {report['snr_db']:.1f} dB, {doppler}"
             f"delay spread {report['delay_spread_us'] * per_s / 1e6:.3g} {delay_unit}"
@@ -94,18 +96,19 @@ class Pictures:
 
         scale, time_unit = (1e3, "ms") if self._duration_s < 2 else (1, "s")
         by_time = self._by_time / np.where(self._counts, self._counts, np.nan)[:, None]
-        draw(middle, by_time, 0, scale * self._duration_s)
-        middle.set_ylabel(f"Time ({time_unit})")
+        image = draw(images[0], by_time, 0, scale * self._duration_s)
+        images[0].set_ylabel(f"Time ({time_unit})")
 
-        highest_hz, half_bin_hz = 0.5 / self._step_s, 0.5 / self._step_s / _DOPPLER_BINS
-        by_doppler = fft.fftshift(self._by_doppler, axes=0)
-        image = draw(bottom, by_doppler, -highest_hz - half_bin_hz, highest_hz - half_bin_hz)
-        for edge_hz in {-doppler_hz, doppler_hz}:
-            bottom.axhline(edge_hz, color="white", linestyle=":", linewidth=0.8)
-        limit_hz = min(highest_hz, max(highest_hz / 4, 2 * doppler_hz))
-        bottom.set(xlabel=f"Delay after the strongest path ({delay_unit})", xlim=axis[[0, -1]])
-        bottom.set(ylabel="Doppler (Hz)", ylim=(-limit_hz, limit_hz))
-        figure.colorbar(image, ax=[middle, bottom], label="Power (dB)", aspect=40)
+        if doppler_hz is not None:
+            highest_hz, half_bin_hz = 0.5 / self._step_s, 0.5 / self._step_s / _DOPPLER_BINS
+            by_doppler = fft.fftshift(self._by_doppler, axes=0)
+            draw(images[1], by_doppler, -highest_hz - half_bin_hz, highest_hz - half_bin_hz)
+            for edge_hz in {-doppler_hz, doppler_hz}:
+                images[1].axhline(edge_hz, color="white", linestyle=":", linewidth=0.8)
+            limit_hz = min(highest_hz, max(highest_hz / 4, 2 * doppler_hz))
+            images[1].set(ylabel="Doppler (Hz)", ylim=(-limit_hz, limit_hz))
+        images[-1].set(xlabel=f"Delay after the strongest path ({delay_unit})", xlim=axis[[0, -1]])
+        figure.colorbar(image, ax=images, label="Power (dB)", aspect=40)
         return figure
 
     def _columns_about(self, delays_s: Array) -> slice:
