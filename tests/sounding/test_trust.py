@@ -129,3 +129,10 @@ def test_i_and_q_are_paired_rightly_after_a_header_of_odd_length(make, offset, s
         values = (samples.conj() if swapped else samples).view("f4")[skipped:][: 2 * len(samples) - 2]
         report = sound(values.view("c8"), signal[1])
         assert (report["iq_swapped"], report["snr_db"]) == (swapped, pytest.approx(20, abs=1.5))
+
+
+def test_a_path_that_the_estimator_splits_keeps_its_power():
+    """Two paths a sixth of a delay bin apart and nearly in phase have almost four times the power of one."""
+    samples = lte.receive(sent(), paths=((0, 0, 0), (4, 0, 0)), snr_db=50)
+    samples += lte.receive(sent(), paths=((0.15, 0, 0),), snr_db=None) / np.sqrt(2)
+    assert_paths(sound(samples, RATE), ((0, 0), (3.925, -5.9)), within_db=0.3)

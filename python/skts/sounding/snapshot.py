@@ -27,6 +27,7 @@ _DENSE_SHARE = 0.1
 """With more scatter than this, against the discrete paths, those are arbitrary parts of the PDP's peaks."""
 _PEAK_OVERSAMPLING, _CIR_OVERSAMPLING = 4, 16
 """Points to a delay bin: where a parabola places the peaks, and where the nearest point must do."""
+_SAME_PATH_BINS = 0.25
 _DOPPLER_SYMBOLS = 8
 """The fewest pilot symbols whose Doppler is told."""
 _PDP_STRIDE = 4
@@ -148,7 +149,7 @@ class Snapshot:
     def _paths(self, port: int) -> tuple[Array, Array]:
         """The estimator's discrete paths, and the peaks of its scatter."""
         estimate = self.estimates[port]
-        delays_s, powers = estimate.delays * self._delay_unit_s, estimate.powers
+        delays_s, powers = self._joined(estimate)
         scatter = estimate.scatter[1].sum()
         if not scatter:
             return delays_s, powers
@@ -160,6 +161,23 @@ class Snapshot:
         tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
         peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]
         return np.append(delays_s, peaks_s), np.append(powers, pdp[tops])
+
+    def _joined(self, estimate: OfdmEstimate) -> tuple[Array, Array]:
+        """Its discrete paths, with those that nearly coincide as one.
+
+        Their gains add and their powers do not, so such a path gets the power that fits the response.
+        """
+        delays_s, powers = estimate.delays * self._delay_unit_s, estimate.powers
+        groups = np.cumsum(np.diff(delays_s, prepend=-np.inf) > _SAME_PATH_BINS * self.resolution_s) - 1
+        if not (joined := np.bincount(groups) > 1).any():
+            return delays_s, powers
+        sums = np.bincount(groups, powers)
+        delays_s = np.bincount(groups, powers * delays_s) / np.maximum(sums, 1e-300)
+        carriers = np.unique(self.lock.grid.carriers)
+        basis = np.exp(-2j * np.pi * self.lock.grid.spacing_hz * np.outer(carriers, delays_s))
+        response = estimate.response(carriers, estimate.times[::_PDP_STRIDE])
+        gains = np.linalg.lstsq(basis, response.T, rcond=None)[0]
+        return delays_s, np.where(joined, np.mean(abs(gains) ** 2, axis=1), sums)
 
     @property
     def _delay_unit_s(self) -> float:

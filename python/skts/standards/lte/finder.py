@@ -26,6 +26,8 @@ _QUICK_LEN = 800_000
 """Of a wide recording, a first look takes only about so many samples, but at least the next."""
 _QUICK_FRAMES = 4
 """The longer period of MBSFN subframes."""
+_QUICK_REPEATS = 1
+"""Other signals repeat too, in part, and each try costs as much as finding one of them."""
 _REPEAT_ERROR_HZ = 100e3
 """How far a cell's centre may be from where its PSS was seen to repeat."""
 _MANY_RB = 25
@@ -67,17 +69,15 @@ class LteFinder:
         self._others: set[int] = set()
 
     def find(self, samples: Array) -> Lock | None:
-        spectrum = Spectrum(samples, self.rate)
-        return self._first(samples, spectrum, self._where_it_repeats(samples[: self._quick_len]))
+        places = self._where_it_repeats(samples[: self._quick_len], _QUICK_REPEATS)
+        return self._first(samples, places)
 
     def find_faint(self, samples: Array) -> Lock | None:
         reach_hz = MAX_CFO_HZ + _CFO_MARGIN_HZ
         places = [_Place(self.centre_hz, reach_hz, None, iq_swapped) for iq_swapped in (False, True)]
         if self.centre_hz:
             places.append(_Place(-self.centre_hz, reach_hz, None, True))
-        if len(samples) > self._quick_len:
-            places += self._where_it_repeats(samples)
-        return self._first(samples, Spectrum(samples, self.rate), places)
+        return self._first(samples, places + self._where_it_repeats(samples, None))
 
     def find_again(self, samples: Array, earlier: Lock, iq_swapped: bool) -> Lock | None:
         upright, facts = samples.conj() if iq_swapped else samples, earlier.facts
@@ -102,18 +102,21 @@ class LteFinder:
     def describe(self, facts: dict[str, Any]) -> list[tuple[str, str]]:
         return report.describe(facts)
 
-    def _where_it_repeats(self, samples: Array) -> list[_Place]:
+    def _where_it_repeats(self, samples: Array, most: int | None) -> list[_Place]:
+        """Of the `most` best repeats; one near the centre comes first even if it is not among them."""
         reach_hz = MAX_CFO_HZ + _REPEAT_ERROR_HZ
         found = repeats(samples, self.rate)
+        near = [repeat for repeat in found if abs(repeat.centre_hz - self.centre_hz) <= reach_hz]
         return [
             _Place(repeat.centre_hz, _REPEAT_ERROR_HZ, repeat.time_s, iq_swapped)
-            for repeat in sorted(found, key=lambda repeat: abs(repeat.centre_hz - self.centre_hz) > reach_hz)
+            for repeat in dict.fromkeys(near[:most] + found[:most])
             for iq_swapped in (False, True)
             if is_sought(repeat.centre_hz, self.centre_hz, reach_hz, iq_swapped)
         ]
 
-    def _first(self, samples: Array, spectrum: Spectrum, places: Iterable[_Place]) -> Lock | None:
+    def _first(self, samples: Array, places: Iterable[_Place]) -> Lock | None:
         """The lock at the first of `places` that has the cell. A carrier that lacks it is not tried again."""
+        spectrum = Spectrum(samples, self.rate)
         lacking_hz: list[float] = []
         for centre_hz, reach_hz, time_s, iq_swapped in places:
             if any(abs(centre_hz - other_hz) <= reach_hz for other_hz in lacking_hz):
