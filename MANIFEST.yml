@@ -19,5 +19,5 @@ gr_supported_version:
 description: |-
   Estimates sparse, time-varying radio channels from very few pilots, for OFDM and for a single carrier. It learns the
   paths, the Doppler and the noise by itself. With it come equalisers, packet links, fading channel models, a
-  channel sounder for LTE recordings, and the sparse Kalman tree search (sKTS) of Choi and Shim.
+  channel sounder for LTE, 5G NR, DVB-T and DRM, and the sparse Kalman tree search (sKTS) of Choi and Shim.
 file_format: 1
