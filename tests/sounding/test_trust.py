@@ -136,3 +136,11 @@ def test_a_path_that_the_estimator_splits_keeps_its_power():
     samples = lte.receive(sent(), paths=((0, 0, 0), (4, 0, 0)), snr_db=50)
     samples += lte.receive(sent(), paths=((0.15, 0, 0),), snr_db=None) / np.sqrt(2)
     assert_paths(sound(samples, RATE), ((0, 0), (3.925, -5.9)), within_db=0.3)
+
+
+def test_another_strongest_path_after_a_loss_makes_no_ghosts():
+    before = lte.receive(sent(frames=6), paths=((0, 0, 0), (2.2, -3, 0), (5.2, -9, 0)))
+    after = lte.receive(sent(frames=6), paths=((0, -2, 0), (2.2, 0, 0), (5.2, -9, 0)))
+    report = sound(np.concatenate([before, before, after[777:], after]), RATE)
+    assert report["reacquisitions"] == 1
+    assert_paths(report, ((0, 0), (2.2, -0.5), (5.2, -8.2)))

@@ -52,3 +52,11 @@ def test_three_tones_in_noise_are_no_broadcast():
     time = np.arange(24000) / 12e3
     samples = noise(len(time)) + sum(np.exp(2j * np.pi * hertz * time) for hertz in (750, 2250, 3000))
     assert "no DRM signal was found at 12 kS/s" in sound(samples, 12e3)
+
+
+def test_a_fade_of_the_strongest_layer_is_no_absence():
+    """Two rays of the first layer cancel each other twice a second."""
+    paths = ((0, 0, 1), (0, 0, -1), (2600, 1, 0))
+    report = sound(receive(broadcast("B", -103, 103), 12e3, paths=paths, snr_db=25), 12e3)
+    assert report["sounded_s"] > 2.3
+    assert_paths(report, ((0, 0), (2600, -2)), 20, 0.5)

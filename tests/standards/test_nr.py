@@ -78,3 +78,9 @@ def test_the_estimates_and_the_picture_have_a_row_for_each_block(tmp_path):
     times_s = np.load(tmp_path / "x.npz")["time_s"].reshape(3, 4)
     assert times_s[:, 0] == pytest.approx(1.234e-3 + 148e-6 + 0.02 * np.arange(3), abs=2e-6)
     assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_cell_that_sends_seldom_is_found_and_its_clock_not_guessed():
+    samples = receive(nr.downlink(9, 15e3, ms=80, period_ms=80, load=0), paths=PATHS, ppm=30, lead=0.05)
+    report = sound(samples, 3.84e6)
+    assert (report["cell_id"], report["clock_error_ppm"]) == (9, None)

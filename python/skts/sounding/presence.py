@@ -7,7 +7,7 @@ import numpy as np
 
 from ..phy import Array
 from ..phy.sync.differential import DifferentialCorrelator
-from ..phy.sync.grid import Pilots
+from ..phy.sync.grid import PilotGrid, Pilots
 from ..standards.interface import Lock
 
 _RUN_SYMBOLS = 4
@@ -19,6 +19,8 @@ _LEAST_SHARE = 0.2
 _RUN_SHARE, _PAIR_SHARE = 0.5, 0.3
 """Of the typical coherence. A single pair scatters more than a run, and so must fall lower."""
 _ABSENT_SIGMAS = 3
+_MOST_ECHOES, _STRONG_ECHO = 3, 0.2
+"""Of those outside the detection range that count too, and their least share of the strongest path."""
 
 
 def present(pilots: Pilots, lock: Lock) -> Array:
@@ -29,8 +31,7 @@ def present(pilots: Pilots, lock: Lock) -> Array:
     matches neither neighbour.
     """
     grid, run_s = lock.grid, lock.run_s
-    correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
-    first, coherence, variances = correlator.first, correlator.coherence(), correlator.variances
+    first, coherence, variances = _coherence(pilots, grid)
     runs = (pilots.times_s // run_s).astype(int) if run_s else pilots.numbers // _RUN_SYMBOLS
     runs = runs - runs[0]
     within = runs[first] == runs[first + 1]
@@ -58,3 +59,20 @@ def present(pilots: Pilots, lock: Lock) -> Array:
     paired = np.isin(np.arange(len(runs)), (first, first + 1))
     matched = np.isin(np.arange(len(runs)), (vouched, vouched + 1)) | (~paired & ~cut[runs])
     return ~absent[runs] & matched & (pilots.received * pilots.values).any(axis=1)
+
+
+def _coherence(pilots: Pilots, grid: PilotGrid) -> tuple[Array, Array, Array]:
+    """Each pair's earlier row, coherence and variance. Strong echoes count, so that a fade is no absence."""
+    correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
+    coherence, variances = correlator.coherence(), correlator.variances
+    pdp, delays_s, (low_s, high_s) = correlator.pdp(), correlator.delays_s, grid.detection_range_s
+    least = _STRONG_ECHO * pdp.max()
+    pdp, delay_s = pdp * ((grid.delay_range_s[0] <= delays_s) & (delays_s <= grid.delay_range_s[1])), 0.0
+    for _ in range(_MOST_ECHOES):
+        pdp[(delay_s + low_s <= delays_s) & (delays_s <= delay_s + high_s)] = 0
+        if not pdp.max() > max(least, 0):
+            break
+        delay_s, reach_s = delays_s[pdp.argmax()], correlator.resolution_s
+        echo = DifferentialCorrelator(pilots.advanced(delay_s), (-reach_s, reach_s))
+        coherence, variances = coherence + echo.coherence(), variances + echo.variances
+    return correlator.first, coherence, variances

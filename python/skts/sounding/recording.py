@@ -14,6 +14,7 @@ from ..phy.sync.grid import Pilots
 from ..phy.sync.timing import Timing
 from ..standards.interface import Finder, Lock
 from ..standards.steadiness import steadiness
+from .alignment import aligned
 from .presence import present
 from .snapshot import Snapshot
 from .sounder import Sounder, cleaned
@@ -62,6 +63,10 @@ def locate(recording: Recording, finder: Finder) -> Found:
 
 def snapshots(found: Found, finder: Finder, progress: Callable[[int], object]) -> Iterator[Snapshot]:
     """Stream the recording from where the signal was found. `progress` is told of each piece's length."""
+    return aligned(_streamed(found, finder, progress))
+
+
+def _streamed(found: Found, finder: Finder, progress: Callable[[int], object]) -> Iterator[Snapshot]:
     finder.insist_on(found.lock)
     sounder = Sounder(finder, found.lock, found.start)
     for start in range(found.start, len(found.recording), _CHUNK):

@@ -50,6 +50,8 @@ class Snapshot:
     """The part of `noise_var` that is not noise, but channel that the estimates miss."""
     floor: float
     """The power below which a path may be only interference that repeats with the frames."""
+    shift_s: float = 0.0
+    """What `paths`, `cir` and `pdp` add to the estimates' delays."""
 
     @classmethod
     def of(
@@ -90,7 +92,7 @@ class Snapshot:
         delays_s, powers = map(
             np.concatenate, zip(*map(self._paths, range(len(self.estimates))), strict=True)
         )
-        return delays_s, powers / len(self.estimates)
+        return delays_s + self.shift_s, powers / len(self.estimates)
 
     @property
     def delay_spread_s(self) -> float:
@@ -135,7 +137,9 @@ class Snapshot:
         dense = fft.ifft(
             self.estimates[port].response(carriers, times, single=True) * window.astype("f4"), fft_len
         )
-        nearest = np.rint(delays_s * self.lock.grid.spacing_hz * fft_len).astype(int) % fft_len
+        nearest = (
+            np.rint((delays_s - self.shift_s) * self.lock.grid.spacing_hz * fft_len).astype(int) % fft_len
+        )
         return dense[:, nearest] * (fft_len / window.sum())
 
     def pdp(self, delays_s: Array) -> Array:
@@ -156,7 +160,7 @@ class Snapshot:
         if scatter > _DENSE_SHARE * powers.sum():
             delays_s, powers = delays_s[:0], powers[:0]
         axis_s = np.arange(*self.lock.grid.delay_range_s, self.resolution_s / _PEAK_OVERSAMPLING)
-        pdp = self._pdp(axis_s, port)
+        pdp = self._pdp(axis_s + self.shift_s, port)
         tops = find_peaks(pdp, max(self.floor, _SIDE_LOBES * pdp.max()))[0]
         tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
         peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]

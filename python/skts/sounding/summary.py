@@ -49,8 +49,9 @@ class Summary:
             "floor": snapshot.floor,
             "spread_s": snapshot.delay_spread_s,
             "cfo_hz": snapshot.cfo_hz,
-            "sfo": snapshot.sfo,
         }
+        if snapshot.lock.sfo_known:
+            figures |= {"sfo": snapshot.sfo, "sfo_weight": 1.0}
         if (doppler_hz := snapshot.doppler_hz) is not None:
             figures |= {"doppler_hz": doppler_hz, "doppler_weight": 1.0}
             self._dopplers_hz = min(self._dopplers_hz[0], doppler_hz), max(self._dopplers_hz[1], doppler_hz)
@@ -91,7 +92,7 @@ class Summary:
             **lock.facts,
             "iq_swapped": lock.iq_swapped,
             "frequency_offset_hz": round(mean["cfo_hz"], 1),
-            "clock_error_ppm": round(1e6 * mean["sfo"], 2) if lock.sfo_known else None,
+            "clock_error_ppm": round(1e6 * mean["sfo"] / mean["sfo_weight"], 2) if "sfo" in mean else None,
             "sounded_s": round(float(self._sums["seconds"]), 4),
             "reacquisitions": self._locks - 1,
             "snr_db": round(10 * math.log10(mean["signal"] / mean["noise"]), 1),

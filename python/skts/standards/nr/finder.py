@@ -168,10 +168,10 @@ def _followed(
     grid = ssb.grid(values, spacing_hz, period_s)
     timing = first.timing.adjusted(0, sfo=sfo, cfo_hz=cfo_hz)
     stop = math.ceil(timing.sample(periods[last] * ssb.PERIOD_S + (ssb.SYMBOLS + 1) * grid.symbol_s))
-    lock = Lock.refined(
-        "NR", band.samples[:stop], grid, timing, _SAME_BEAM_S / max(after_s[last], period_s), **rest
-    )
-    return replace(lock, timing=band.widened(lock.timing), run_s=period_s, begins_s=0.0)
+    start = max(0, math.floor(timing.sample(-grid.symbol_s)))
+    max_sfo = _SAME_BEAM_S / max(after_s[last], period_s)
+    lock = Lock.refined("NR", band.samples[start:stop], grid, timing.renumbered(-start), max_sfo, **rest)
+    return replace(lock, timing=band.widened(lock.timing.renumbered(start)), run_s=period_s, begins_s=0.0)
 
 
 def _levels(
