@@ -64,6 +64,9 @@ ChannelModel::ChannelModel(const OfdmProblem& problem, const Posterior& found, c
       phase_variance(p.model.phase_error.variance),
       doppler(problem.known.doppler.value_or(std::hypot(dynamics.doppler, dynamics.decay / kTau))) {
   for (const double time : problem.times()) times.push_back(time + origin);
+  for (Index t = 0; t < count(times) && jitter.has(kDelay); ++t) {
+    if (problem.op->counts[t] < kLeastDelayPilots) thin.push_back(times[t]);
+  }
   // Over a flat band, a delay of one bin turns the carriers by a uniform phase.
   const Offset turns(std::pow(kPi / problem.op->resolution, 2) / 3, 1, 1);
   jitter_power = -2 * std::expm1(-jitter.variances.dot(turns));
@@ -97,7 +100,12 @@ Offset Channel::wander(double time) const {
 // The common phase is a Brownian bridge, or a free walk outside the batch.
 double Channel::wander_variance(double time) const {
   const ChannelModel& m = *model;
-  const double jittered = m.jitter.kinds() ? m.jitter_change(time - m.times[m.holder(m.times, time)]) : 0;
+  double jittered = 0;
+  if (m.jitter.kinds()) {
+    const double since = m.times[m.holder(m.times, time)];
+    jittered = std::binary_search(m.thin.begin(), m.thin.end(), since) ? m.jitter_power
+                                                                       : m.jitter_change(time - since);
+  }
   if (m.phases.size() == 0) return jittered;
   const auto [t, fraction] = locate(m.times, time);
   const double outside = std::max({m.times.front() - time, time - m.times.back(), 0.0});
@@ -158,9 +166,11 @@ void Channel::error_var(const IVec& carriers, const Vec& at, Real* out) const {
     Kernels<Real>::add_ab(Strip<Real>(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width)), 1,
                           Matrix<Real>(shapes.cwiseAbs2()), right);
   }
-  for (Index t = 0; t < at.size() && model->jitter.has(kLogGain); ++t) {
-    const auto power = static_cast<Real>(std::exp(2 * wander(at(t))(kLogGain)));
-    for (Index c = 0; c < width; ++c) out[t * width + c] *= power;
+  // Wrong jitter misses by up to twice the power that the channel has, whatever its prior.
+  for (Index t = 0; t < at.size() && model->jitter.kinds(); ++t) {
+    const auto least = static_cast<Real>(std::min(wander_variance(at(t)), 2.0) * model->powers.sum());
+    const auto level = static_cast<Real>(std::exp(2 * wander(at(t))(kLogGain)));
+    for (Index c = 0; c < width; ++c) out[t * width + c] = level * std::max(out[t * width + c], least);
   }
 }
 

@@ -32,17 +32,45 @@ void ModeFilter::follow_jitter(const Pilots& symbol) {
     return take_out(symbol, jitter_ = jitter.values.row(t));
   }
   const double last = std::exchange(jitter_, Offset::Zero())(kDelay);
-  const auto move = [&](const Offset& change) { jitter_ += change, take_out(symbol, change); };
   if (!(values_.squaredNorm() > 0 && predicted_.squaredNorm() > 0)) return;
 
   if (jitter.has(kDelay)) {
     const double seen = jitter.values.col(kDelay).cwiseAbs().maxCoeff();
     const double far = std::min(kJitterReach * seen, model_->fft_len / 2.0);
-    move(Offset::Unit(kDelay) * timing_offset(symbol, std::min(last, 0.0) - far, std::max(last, 0.0) + far));
+    add_jitter(symbol, Offset::Unit(kDelay) *
+                           timing_offset(symbol, std::min(last, 0.0) - far, std::max(last, 0.0) + far));
   }
-  if (jitter.has(kPhase)) move(Offset::Unit(kPhase) * std::arg(predicted_.dot(values_)));
-  if (jitter.has(kLogGain)) move(Offset::Unit(kLogGain) * std::log(values_.norm() / predicted_.norm()));
+  if (jitter.has(kPhase)) add_jitter(symbol, Offset::Unit(kPhase) * std::arg(predicted_.dot(values_)));
+  if (jitter.has(kLogGain))
+    add_jitter(symbol, Offset::Unit(kLogGain) * std::log(values_.norm() / predicted_.norm()));
+  leave_out_spurs();
+  refine_jitter(symbol);
+  if (leave_out_spurs()) refine_jitter(symbol);
 
+  // A symbol that is nothing like its prediction would pass for noise under a huge gain.
+  const double shrunk = std::log(values_.norm() / predicted_.norm()) + kGainMargin;
+  if (jitter.has(kLogGain) && shrunk < 0 && std::isfinite(shrunk))
+    add_jitter(symbol, Offset::Unit(kLogGain) * shrunk);
+}
+
+void ModeFilter::add_jitter(const Pilots& symbol, const Offset& change) {
+  jitter_ += change;
+  take_out(symbol, change);
+}
+
+// An interferer pulls the jitter its way, so that every pilot misses. It still stands out from the others.
+bool ModeFilter::leave_out_spurs() {
+  const Vec errors =
+      (values_ - predicted_).cwiseAbs2().array() / (1 + scaled_.rowwise().squaredNorm().array());
+  const double limit = kOutlier * std::max(median(errors) / std::log(2.0), 1.0);
+  const Indices hit = select(errors.size(), [&](Index n) { return errors(n) > limit; });
+  if (hit.empty() || kPilotsPerHit * count(hit) > errors.size()) return false;
+  for (const Index n : hit) leave_out(n);
+  return true;
+}
+
+void ModeFilter::refine_jitter(const Pilots& symbol) {
+  const Jitter& jitter = model_->jitter;
   factor();
   const Index size = symbol.size();
   const CVec turns = Complex(0, kTau / model_->fft_len) * symbol.carriers.cast<double>();
@@ -56,8 +84,8 @@ void ModeFilter::follow_jitter(const Pilots& symbol) {
     const Mat sums = 2 * (real_inner(rows, rows) - real_inner(whitened, whitened));
     Mat curvature = sums.topLeftCorner(kOffsetKinds, kOffsetKinds);
     Vec gradient = sums.col(kOffsetKinds).head(kOffsetKinds);
-    gradient(kLogGain) += 2 * size;
-    curvature(kLogGain, kLogGain) += 2 * size;
+    gradient(kLogGain) += 2 * used_;
+    curvature(kLogGain, kLogGain) += 2 * used_;
     for (Index kind = 0; kind < kOffsetKinds; ++kind) {
       if (jitter.has(kind)) {
         curvature(kind, kind) += 1 / jitter.variances(kind);
@@ -69,7 +97,7 @@ void ModeFilter::follow_jitter(const Pilots& symbol) {
     }
     const Offset change = -product(inverse(std::move(curvature)), Mat(gradient));
     if (!change.allFinite()) return;
-    move(change / std::max(1.0, change.tail<2>().cwiseAbs().maxCoeff() / kMaxJitterMove));
+    add_jitter(symbol, change / std::max(1.0, change.tail<2>().cwiseAbs().maxCoeff() / kMaxJitterMove));
     if (-change.dot(gradient) < kTolerance) return;
   }
 }

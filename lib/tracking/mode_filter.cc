@@ -82,12 +82,15 @@ double ModeFilter::observe(const Pilots& symbol, double noise) {
   Index hits = 0;
   for (Index n = 0; n < symbol.size(); ++n) hits += hit(n);
   for (Index n = 0; n < symbol.size() && hits > 0 && kPilotsPerHit * hits <= symbol.size(); ++n) {
-    if (!hit(n)) continue;
-    for (Index m = 0; m < prior_.size(); ++m) columns_(n, m) = scaled_(n, m) = 0;
-    values_(n) = predicted_(n) = 0;
-    --used_;
+    if (hit(n)) leave_out(n);
   }
   return innovate();
+}
+
+void ModeFilter::leave_out(Index row) {
+  for (Index m = 0; m < prior_.size(); ++m) columns_(row, m) = scaled_(row, m) = 0;
+  values_(row) = predicted_(row) = 0;
+  --used_;
 }
 
 double ModeFilter::observe_afresh() {

@@ -32,6 +32,10 @@ bool Learner::step() {
 }
 
 void OfdmTracker::update(const Pilots& symbol) {
+  // A symbol that cannot be aligned gets the prediction, unless such symbols are all that comes.
+  if (filter_ && symbol.size() < kLeastDelayPilots && filter_->model()->jitter.has(kDelay) &&
+      symbol.time() - filter_->time() < filter_->model()->span)
+    return;
   const double nis = filter_ ? follow(symbol) : 0;
   if (age_ >= kInfancy) accumulate(symbol, nis);
   remember(symbol);

@@ -119,8 +119,11 @@ MaybeProposal step_jitter(SearchState& s, bool review) {
       const double variance = std::max(laplace->variance(j), review ? kBasisTolerance : old.variances(kind));
       jitter.variances(kind) = kind == kPhase && variance > kWrappedVariance ? Jitter::kUniform : variance;
     }
+    if (((jitter.variances - before).array().abs() <= kSettledVariance * before.array()).all()) {
+      jitter.variances = before;
+      break;
+    }
     laplace->solve(jitter);
-    if (((jitter.variances - before).array().abs() <= kSettledVariance * before.array()).all()) break;
   }
 
   // The kind that is furthest from paying its price goes, and the others make up for it.
@@ -177,6 +180,7 @@ bool shows_jitter(const Operator& op) {
 void centre_jitter(const Operator& op, Model& model) {
   Mat& values = model.jitter.values;
   const double delay = values.col(kDelay).mean();
+  values.col(kLogGain) = values.col(kLogGain).cwiseMax(-kMostLogGain);
   double log_gain = 0;
   for (Index t = 0; t < op.symbols(); ++t) log_gain += values(t, kLogGain) * op.counts[t] / op.observations;
   values.col(kDelay).array() -= delay;

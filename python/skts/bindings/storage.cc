@@ -124,7 +124,7 @@ struct Storage {
     a("origin", x.origin), a("span", x.span), a("noise", x.noise), a("phase_variance", x.phase_variance);
     a("doppler", x.doppler), a("inflation", x.inflation), a("missing", x.missing);
     a("times", x.times), a("spacing", x.spacing), a("phases", x.phases), a("jitter", x.jitter);
-    a("jitter_power", x.jitter_power), a("datum", x.datum);
+    a("jitter_power", x.jitter_power), a("datum", x.datum), a("thin", x.thin);
     const Index atoms = x.positions.size(), phases = x.phases.size();
     check(phases == 0 || (phases > 1 && phases == count(x.times)));
     check(x.jitter.kinds() == 0 || x.jitter.values.rows() == count(x.times));

@@ -37,7 +37,8 @@ def _to_version_2(part: dict[str, Any]) -> None:
             "dof": 0,
         }
     if has("timing", "mixing"):
-        part |= {"times": [], "spacing": 1, "phases": np.zeros(0), "jitter_power": 0, "datum": np.zeros(3)}
+        part |= {"times": [], "spacing": 1, "phases": np.zeros(0)}
+        part |= {"jitter_power": 0, "datum": np.zeros(3), "thin": []}
     if has("model", "basis", "phases"):  # The smoother's channel.
         part["model"] |= {"times": part["times"], "phases": part.pop("phases")}
     if has("model", "state_times"):  # The tracker's.

@@ -8,11 +8,12 @@ import pytest
 from gnuradio import skts
 from support.csi_logs import CARRIERS, NOISE_VAR, SETTINGS, csi_log
 from support.impairments import clock_error, frequency_offset, phase_noise, window_jumps
-from support.ofdm_cases import FOUR, USED, db, draw, steering
+from support.ofdm_cases import FOUR, USED, db, draw, normal, steering
 
 
 def estimate(log, **options):
-    return skts.estimate_ofdm(log.received, np.ones(log.carriers.shape), log.carriers, **SETTINGS, **options)
+    pilots = [np.ones(len(row)) for row in log.carriers]
+    return skts.estimate_ofdm(log.received, pilots, log.carriers, **SETTINGS, **options)
 
 
 def track(log):
@@ -102,6 +103,44 @@ def test_a_pickled_tracker_and_estimate_keep_their_jitter():
         np.testing.assert_equal(found.offsets(), expected.offsets())
         np.testing.assert_equal(found.error_var(CARRIERS, t + 1), expected.error_var(CARRIERS, t + 1))
         np.testing.assert_equal(found.response(CARRIERS), expected.response(CARRIERS))
+
+
+def errors_and_claims(log, causal):
+    """Of each symbol."""
+    found = track(log) if causal else [estimate(log)]
+    errors = abs(np.vstack([each.response(CARRIERS) for each in found]) - log.truth) ** 2
+    return errors.mean(1), np.vstack([each.error_var(CARRIERS) for each in found]).mean(1)
+
+
+both = pytest.mark.parametrize("causal", [False, True])
+
+
+@both
+def test_a_spur_does_not_pull_the_offsets(causal):
+    log = csi_log(1, packets=60)
+    errors, _ = errors_and_claims(log._replace(received=log.received + 5 * (log.carriers == -8)), causal)
+    assert db(errors[20:].mean() / log.least_error()) < 3
+
+
+@both
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_bad_packet_leaves_the_others_alone(causal, level):
+    log = csi_log(1, packets=50)
+    log.received[40] = level * normal(np.random.default_rng(0), 56)
+    errors, _ = errors_and_claims(log, causal)
+    assert errors[40] < 4 * (1 + np.mean(abs(log.truth[40]) ** 2))
+    assert db(np.delete(errors, 40).mean() / NOISE_VAR) < -8
+
+
+@both
+def test_too_few_pilots_for_a_packets_offsets_show_in_error_var(causal):
+    log, thin = csi_log(1, packets=50), np.arange(50) % 7 == 6
+    received, carriers = (
+        [row[[20]] if few else row for row, few in zip(x, thin, strict=True)] for x in log[:2]
+    )
+    errors, claims = errors_and_claims(log._replace(received=received, carriers=carriers), causal)
+    assert db(errors[thin].mean() / claims[thin].mean()) < 5
+    assert db(errors[~thin][10:].mean() / log.least_error()) < 3
 
 
 def jittered(case, seed, timing, phase, hold=1):

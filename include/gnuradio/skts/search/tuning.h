@@ -325,6 +325,8 @@ constexpr double kSettledVariance = 0.2;  // /2: -; x2: -
 constexpr double kWrappedVariance = 1;  // /2: -; x2: -
 // The most that a phase or a log gain changes in one step.
 constexpr double kMaxJitterMove = 1;  // /2: -; x2: -
+// The log gain of a symbol of zeros would fall without end. At minus this, single precision is still safe.
+constexpr double kMostLogGain = 16;  // /2: -; x2: -
 // Fitted responses with this mean squared correlation may be one constant channel.
 constexpr double kStillLikeness = 0.9;  // /2: -; x2: -
 // Jitter may have been taken for fading that changes by this many cycles a symbol.

@@ -29,6 +29,7 @@ struct ChannelModel {
   std::vector<double> times;  // of the symbols that it was learned from
   Vec phases;                 // (T), of their common phase error, or empty
   Jitter jitter;
+  std::vector<double> thin;       // the times of the symbols with too few pilots to show their jitter
   Offset datum = Offset::Zero();  // is added to the offsets that are reported
   double jitter_power;  // the mean squared difference that jitter makes between two symbols, at unit power
   double origin, span, spacing;

@@ -24,6 +24,8 @@ constexpr Index kMaxSeriesModes = 48;  // /2: -; x2: -
 constexpr double kAbsorbingSnr = 0.1;  // /2: -; x2: -
 // A mode with a lower SNR over the batch is not tracked.
 constexpr double kFaintMode = 0.03;  // /2: -; x2: -
+// A symbol with fewer pilots does not show its own delay: others fit as well.
+constexpr Index kLeastDelayPilots = 4;  // /2: -; x2: -
 // Times that differ by this share of the symbols' spacing are one symbol's, rounded.
 constexpr double kSameTime = 1e-3;  // /2: -; x2: -
 // A peak outside the delay range is a path if it is this many standard deviations above the noise,

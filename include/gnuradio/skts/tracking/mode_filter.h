@@ -50,6 +50,10 @@ class ModeFilter {
   void take_out(const Pilots& symbol, const Offset& offset);
   void hold_still(const State& step);
   void follow_jitter(const Pilots& symbol);
+  void add_jitter(const Pilots& symbol, const Offset& change);
+  void refine_jitter(const Pilots& symbol);
+  bool leave_out_spurs();
+  void leave_out(Index row);
   void factor();
   void project(const CVec& rows, CVec& whitened);
   double innovate();

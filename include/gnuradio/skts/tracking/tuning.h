@@ -33,6 +33,8 @@ constexpr double kLeastJump = 0.05;  // /2: -; x2: -
 constexpr double kJitterReach = 3;  // /2: -; x2: -
 // and its jitter is refined by at most this many Gauss-Newton steps.
 constexpr Index kJitterSteps = 5;  // /2: -; x2: -
+// Its log gain is at most this much above what its power suggests.
+constexpr double kGainMargin = 0.2;  // /2: -; x2: -
 
 // ---- Learning: ofdm_tracker.cc
 
