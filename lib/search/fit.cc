@@ -182,7 +182,8 @@ Posterior fit_batch(const Problem& problem, const WarmStart* start, const Poll& 
     if (routine || !may_hide_jitter(problem, warm.model)) return warm;
     Attempts a(problem);
     a.best = std::make_shared<Posterior>(warm);
-    for (const auto next : {aligned_symbols, aligned_packets}) attempt(a, next, poll);
+    for (const auto next : {&aligned_symbols, &aligned_packets, &aligned_otherwise<1>, &aligned_otherwise<2>})
+      attempt(a, next, poll);
     return *a.best;
   }
   Posterior cold = from_nothing(problem, poll);
