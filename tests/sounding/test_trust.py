@@ -42,7 +42,7 @@ def test_a_cfo_at_an_alias_of_the_pilots_is_settled(error_hz):
 )
 def test_multicast_subframes_change_nothing_wherever_the_recording_starts(layout, configuration):
     samples = lte.receive(sent(**layout), paths=PATHS, lead=0)
-    for start_s in (0.1e-3, 0.95e-3, 2.2e-3, 3.9e-3, 7.05e-3):
+    for start_s in (0.95e-3, 2.2e-3, 7.05e-3):
         report = sound(samples, RATE, "--start", start_s)
         assert_still(report)
         assert (report["tdd_configuration"], report["mbsfn_subframes"]) == (

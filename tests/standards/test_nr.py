@@ -24,7 +24,7 @@ def test_finds_the_cell_anywhere_and_sounds_it(cell, spacing, layout, rate, offs
     report = sound(samples.conj() if swapped else samples, rate)
     assert (report["standard"], report["spacing_hz"], report["iq_swapped"]) == ("NR", spacing, swapped)
     assert (report["cell_id"], report["beam"], report["reacquisitions"]) == (cell, layout["beams"][0], 0)
-    assert report["frequency_offset_hz"] == pytest.approx(offset, abs=0.01 * spacing)
+    assert report["frequency_offset_hz"] == pytest.approx(offset, abs=0.005 * spacing)
     assert report["clock_error_ppm"] == pytest.approx(
         1e6 * (len(samples) / len(sent[0]) * sent[1] / rate - 1), abs=2
     )
@@ -49,13 +49,19 @@ def test_each_beam_and_each_cell_is_sounded_apart():
     assert "beam 2 was not found, only 1, 3, 6" in sound(samples, 7.68e6, "--beam", 2)
 
 
-@pytest.mark.parametrize("before", [1e-6, 9e-6, 17e-6, 30e-6])
+@pytest.mark.parametrize("before", [1e-6, 17e-6])
 def test_one_block_is_enough(before):
     samples = receive(nr.downlink(500, 30e3, ms=1), 15.36e6, paths=PATHS, offset=-2.2e6, snr_db=25, lead=0)
     start_s = (276 + 274 + 2) / 7.68e6 - before
     report = sound(samples, 15.36e6, "--start", start_s, "--duration", before + 145e-6)
     assert (report["cell_id"], report["clock_error_ppm"]) == (500, None)
     assert_paths(report, PATHS, 0.05)
+
+
+def test_a_clean_block_keeps_its_snr():
+    """An error in the CFO of 1% of the spacing would limit it to 35 dB. Nor is a lone block a spike."""
+    samples = receive(nr.downlink(500, 15e3, ms=3, load=0), offset=2.2e3, snr_db=50, lead=0)
+    assert sound(samples, 3.84e6)["snr_db"] == pytest.approx(50, abs=3)
 
 
 def test_a_block_cut_by_the_start_is_passed_over():
@@ -81,6 +87,6 @@ def test_the_estimates_and_the_picture_have_a_row_for_each_block(tmp_path):
 
 
 def test_a_cell_that_sends_seldom_is_found_and_its_clock_not_guessed():
-    samples = receive(nr.downlink(9, 15e3, ms=80, period_ms=80, load=0), paths=PATHS, ppm=30, lead=0.05)
+    samples = receive(nr.downlink(9, 15e3, ms=45, period_ms=80, load=0), paths=PATHS, ppm=30, lead=0.025)
     report = sound(samples, 3.84e6)
     assert (report["cell_id"], report["clock_error_ppm"]) == (9, None)

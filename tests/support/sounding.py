@@ -19,7 +19,18 @@ def sound(samples, rate, *options, text=False):
         contextlib.redirect_stderr(err),
     ):
         samples.astype("c8").tofile(path := Path(folder, "x.cf32"))
-        status = main(["sound", str(path), "--rate", str(rate), *["--json"] * (not text), *map(str, options)])
+        status = main(
+            [
+                "sound",
+                str(path),
+                "--format",
+                "cf32",
+                "--rate",
+                str(rate),
+                *["--json"] * (not text),
+                *map(str, options),
+            ]
+        )
     return err.getvalue() if status else out.getvalue() if text else json.loads(out.getvalue())
 
 

@@ -22,8 +22,8 @@ from .sounder import Sounder, cleaned
 _CHUNK = 1 << 19
 _EARLY_PLACES = 0, 1, 3, 8
 """In search lengths. The quarters of the recording and its end are tried too."""
-_PAIRING_LEN = 1 << 22
-"""The most samples that tell the two pairings of I and Q apart."""
+_PAIRING_LEN, _PAIRING_SYMBOLS = 1 << 18, 24
+"""The two pairings of I and Q are compared on so many samples, or so many symbols if that is more."""
 _NOISE_MARGIN, _COHERENCE_MARGIN = 1.1, 1.01
 """Ratios from which one pairing is the better. The second holds only if the file's own needs no swap."""
 
@@ -106,10 +106,11 @@ def _best_paired(found: Found, finder: Finder) -> Found:
 
 
 def _first_pilots(recording: Recording, found: Found, timing: Timing, iq_swapped: bool) -> Pilots:
-    """Those of the first batch."""
+    """Those that begin the first batch."""
     grid = found.lock.grid
     begins = max(0, math.floor(timing.sample(max(found.lock.begins_s, timing.time_s(0)) - grid.symbol_s)))
-    count = min(math.ceil(grid.batch_s * timing.rate), _PAIRING_LEN)
+    enough = max(_PAIRING_LEN, _PAIRING_SYMBOLS * grid.symbol_s * timing.rate)
+    count = math.ceil(min(grid.batch_s * timing.rate, enough))
     samples = cleaned(zero_bad(recording.read(found.start + begins, count)))
     return grid.take(samples.conj() if iq_swapped else samples, timing.renumbered(-begins))
 

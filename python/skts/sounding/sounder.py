@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..estimation.streaming.buffer import SampleBuffer
 from ..phy import Array
@@ -28,6 +29,8 @@ _BESIDE_SYMBOLS = 1.5
 """A further port's pilots are used where the first port's were, at most this far away."""
 _SPIKE_RATIO = 100
 """In amplitude: 40 dB, far above the peaks of OFDM."""
+_BURST_LEN, _BURST_RATIO = 128, 300
+"""What lasts this long may be a signal in silence, such as an idle cell's, and this much stronger still."""
 _LEVEL_PARTS, _LEVEL_STRIDE = 16, 7
 """The usual level is the median over parts, which a spike cannot move. Some of their samples are enough."""
 
@@ -41,7 +44,10 @@ def cleaned(samples: Array, keep_mean: bool = False) -> Array:
         return samples
     limit, values = _SPIKE_RATIO * np.median(levels[levels > 0]), samples.view(np.float32)
     if max(values.max(), -values.min()) > limit / 2:  # Which spares most samples their magnitudes.
-        samples = np.where(abs(samples) > limit, 0, samples)
+        sizes = abs(samples)
+        blocks = np.pad(sizes, (0, -len(sizes) % _BURST_LEN)).reshape(-1, _BURST_LEN)
+        bursts = np.repeat(maximum_filter1d(np.median(blocks, axis=1), 3), _BURST_LEN)[: len(sizes)]
+        samples = np.where(sizes > np.clip(_SPIKE_RATIO * bursts, limit, _BURST_RATIO * limit), 0, samples)
     if keep_mean or not (count := np.count_nonzero(held := samples != 0)):
         return samples
     return (samples - np.complex64(samples.sum(dtype=complex) / count)) * held

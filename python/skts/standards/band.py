@@ -12,6 +12,8 @@ from ..phy.sync.timing import Timing
 
 _TONE_RATIO = 4
 """A flattened spectrum is limited to this many times its median power."""
+_TONE_SCORE = 12
+"""In variances. A weaker correlation is left alone, since taking it out would only add noise."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,10 @@ class Band:
         index = index[(index[:, cp_len - 1] >= 0) & (index[:, 0] + lag < len(self.samples))]
         earlier, later = self.samples[np.maximum(index, 0)] * (index >= 0), self.samples[index + lag]
         products, powers = later * earlier.conj(), abs(earlier) ** 2 + abs(later) ** 2
-        sums = products[:, :cp_len].mean(axis=1) - products[:, cp_len:].mean(axis=1)
-        total = np.sum(sums / np.maximum(powers.mean(axis=1), 1e-20))
+        products = products / np.maximum(powers.mean(axis=1, keepdims=True), 1e-20)
+        total, others = products[:, :cp_len].mean(axis=1).sum(), products[:, cp_len:]
+        if abs(others.sum()) ** 2 > _TONE_SCORE * np.sum(abs(others) ** 2):
+            total -= others.mean(axis=1).sum()
         lag_s = lag / timing.rate
         return float(np.angle(total * np.exp(-2j * np.pi * timing.cfo_hz * lag_s)) / (2 * np.pi * lag_s))
 

@@ -114,7 +114,8 @@ def _detect(pilots: Pilots, correlator: DifferentialCorrelator) -> tuple[float, 
     gaps_s, gains = correlator.gaps_s, pilots.received * pilots.values.conj()
     score, cfo_hz = correlator.detect(_MAX_CFO_CYCLES / float(gaps_s.mean()) if len(gaps_s) else 0.0)
     returns = np.flatnonzero((pilots.carriers[1:] == pilots.carriers[:1]).all(axis=1)) + 1
-    if len(returns) and 2 < (lag := returns[0]) <= _LONGEST_STAGGER and np.ptp(gaps_s) < 1e-3 * gaps_s.mean():
+    evenly = len(returns) and np.ptp(np.diff(pilots.times_s)) < 1e-3 * gaps_s.mean()
+    if evenly and 2 < (lag := returns[0]) <= _LONGEST_STAGGER:
         turn = np.sum(
             gains[lag:] * gains[:-lag].conj(), where=pilots.carriers[lag:] == pilots.carriers[:-lag]
         )

@@ -14,7 +14,7 @@ from ..band import Band, Spectrum
 from ..interface import MAX_CFO_HZ, MAX_SFO, Lock, is_sought, place
 from . import ssb
 from .scan import scan
-from .search import Sighting, prefix_cfo_hz, sightings, ssb_band
+from .search import Sighting, cfo_in_band_hz, sightings, ssb_band
 
 MIN_RATE, MAX_RATE = 2 * (ssb.EDGE + 1) * min(ssb.SPACINGS_HZ), 250e6
 _SEARCH_S, _SCAN_S = 4 * ssb.PERIOD_S, ssb.PERIOD_S + 1e-3
@@ -106,7 +106,7 @@ class NrFinder:
                 if not (seen := sightings(band, spacing_hz, [n_id_2])):
                     continue
                 tried_hz.append(centre_hz)
-                centre_hz = (-1) ** iq_swapped * (band.centre_hz + prefix_cfo_hz(band, seen, spacing_hz))
+                centre_hz = (-1) ** iq_swapped * (band.centre_hz + cfo_in_band_hz(band, seen, spacing_hz))
                 if lock := self._lock(samples, centre_hz, spacing_hz, iq_swapped, self.cell_id, self.beam):
                     return lock
         return None
@@ -139,7 +139,7 @@ class NrFinder:
             "beams": _levels("beam", powers, lambda key: key[1] if key[0] == cell_id else None),
             "cells": _levels("cell_id", powers, lambda key: key[0]),
         }
-        cfo_hz = prefix_cfo_hz(band, [one for one in seen if one.cell_id == cell_id], spacing_hz)
+        cfo_hz = cfo_in_band_hz(band, [one for one in seen if one.cell_id == cell_id], spacing_hz)
         rest = {"iq_swapped": iq_swapped, "name": f"Cell {cell_id}, beam {beam}", "facts": facts}
         return _followed(band, by_beam[cell_id, beam], spacing_hz, cfo_hz, rest)
 
@@ -158,14 +158,13 @@ def _followed(
     period_s = ssb.PERIOD_S * max(1, int(np.gcd.reduce(periods[again])))
 
     # What the CFO leaves of the turn between symbols is the transmitter's, and so belongs to the pilots.
-    cycles = np.angle(sum(one.turn for one in seen)) / (2 * np.pi) - cfo_hz * ssb.symbol_s(spacing_hz)
-    values = (
-        ssb.known(first.cell_id, first.dmrs_index)
-        * np.exp(2j * np.pi * cycles * np.arange(ssb.SYMBOLS))[:, None]
-    )
+    cycles = float(np.angle(sum(one.turn for one in seen))) / (2 * np.pi) - cfo_hz * ssb.symbol_s(spacing_hz)
+    values = ssb.known(first.cell_id, first.dmrs_index)
     if np.median([one.pss_gain for one in seen]) > math.sqrt(_PSS_BOOST):
         values[0] *= _PSS_BOOST
-    grid = ssb.grid(values, spacing_hz, period_s)
+    grid = ssb.grid(
+        values * np.exp(2j * np.pi * cycles * np.arange(ssb.SYMBOLS))[:, None], spacing_hz, period_s
+    )
     timing = first.timing.adjusted(0, sfo=sfo, cfo_hz=cfo_hz)
     stop = math.ceil(timing.sample(periods[last] * ssb.PERIOD_S + (ssb.SYMBOLS + 1) * grid.symbol_s))
     start = max(0, math.floor(timing.sample(-grid.symbol_s)))

@@ -8,6 +8,7 @@ from scipy import fft
 from scipy.signal import find_peaks, oaconvolve
 
 from ...phy import Array
+from ...phy.ofdm.wiener import wiener_weights
 from ...phy.sync.differential import CERTAIN_SCORE
 from ...phy.sync.matched_filter import sliding_energy
 from ...phy.sync.timing import Timing, demodulate
@@ -22,7 +23,8 @@ _QUIETEST = 1e-3
 """The least power that a stretch is taken to have, against the mean, so that silence makes no peaks."""
 _MOST_PEAKS = 48
 """Of one PSS: eight beams in each of four periods, and some to spare."""
-_TONE_WIDTH_HZ = 2e3
+_CFO_ROUNDS, _SMOOTHER_NOISE_VAR = 3, 0.01
+"""The smoothed channel takes up a seventh of what a CFO does, which the next round finds."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Sighting:
 
 def ssb_band(spectrum: Spectrum, centre_hz: float, spacing_hz: float) -> Band:
     """What `sightings` needs, of SSBs within a third of a carrier of `centre_hz`."""
-    return spectrum.band(centre_hz, (ssb.EDGE + 1) * spacing_hz, _FFT_LEN * spacing_hz, _TONE_WIDTH_HZ)
+    return spectrum.band(centre_hz, (ssb.EDGE + 1) * spacing_hz, _FFT_LEN * spacing_hz)
 
 
 def sightings(band: Band, spacing_hz: float, n_id_2s: Iterable[int] = range(3)) -> list[Sighting]:
@@ -64,10 +66,27 @@ def sightings(band: Band, spacing_hz: float, n_id_2s: Iterable[int] = range(3)) 
     return sorted(found, key=lambda sighting: sighting.timing.origin)
 
 
-def prefix_cfo_hz(band: Band, seen: list[Sighting], spacing_hz: float) -> float:
-    """The CFO in the band. Pilots cannot show it, since NR turns each symbol by a phase of its own (5.4)."""
-    starts_s = np.add.outer([one.timing.origin / band.rate for one in seen], _starts_s(spacing_hz))
-    return band.prefix_cfo_hz(Timing(0, band.rate), starts_s.ravel(), spacing_hz, ssb.CP_SHARE / spacing_hz)
+def cfo_in_band_hz(band: Band, seen: list[Sighting], spacing_hz: float) -> float:
+    """The CFO, from how the PSS and the SSS turn within their symbols.
+
+    From one symbol to the next NR adds a turn of its own (5.4). With x the known signal through the smoothed
+    channel, each round adds the angle from Σ y conj(x) over the window's first half to that over its second.
+    """
+    cp_s, sync = ssb.CP_SHARE / spacing_hz, ssb.SYNC_CARRIERS
+    starts_s = np.add.outer(
+        [one.timing.origin / band.rate for one in seen], _starts_s(spacing_hz)[::2]
+    ).ravel()
+    sent = np.concatenate([ssb.known(one.cell_id, one.dmrs_index)[::2, sync + ssb.EDGE] for one in seen])
+    smoother = wiener_weights(sync * spacing_hz, sync * spacing_hz, (-cp_s, cp_s), _SMOOTHER_NOISE_VAR)
+    opening = np.exp(-1j * np.pi * sync * ssb.CP_SHARE)  # So that sample 0 is the window's first.
+    timing = Timing(0, band.rate, advance_s=cp_s / 2)
+    for _ in range(_CFO_ROUNDS):
+        received = demodulate(band.samples, timing, starts_s, spacing_hz, ssb.EDGE)[:, sync + ssb.EDGE]
+        expected = np.einsum("sk,jk->sj", received * sent, smoother) * sent
+        products = fft.ifft(received * opening, _FFT_LEN) * fft.ifft(expected * opening, _FFT_LEN).conj()
+        early, late = products.reshape(len(sent), 2, -1).sum(axis=(0, 2))
+        timing = timing.adjusted(0, cfo_hz=float(np.angle(late * early.conj())) / np.pi * spacing_hz)
+    return timing.cfo_hz
 
 
 def _starts_s(spacing_hz: float) -> Array:
