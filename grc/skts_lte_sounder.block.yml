@@ -27,7 +27,7 @@ templates:
   - set_offset(${offset})
 
 documentation: |-
-  Shows the multipath of an LTE downlink. It finds a cell, follows its carrier and sampling frequency offsets (CFO, SFO), estimates the channel of every antenna port, and searches again after a loss. While it holds no cell, nothing comes out.
+  Shows the multipath of an LTE downlink. It finds a cell, follows its carrier and sampling frequency offsets (CFO, SFO), estimates the channel of antenna port 0, and searches again after a loss. While it holds no cell, nothing comes out.
 
   Input:
     Samples at any rate from 1 MS/s. 1.92 MS/s resolves about 0.7 us; 19.2 MS/s on a 20 MHz cell resolves 0.06 us. Tags are not passed on.

@@ -23,11 +23,12 @@ class lte_sounder(Block[_LteWorker]):
     It takes the strongest cell, or `cell_id`, near `offset` Hz from the centre; with 0, anywhere. For every
     30 ms that it holds a cell, the output has a vector of 320 floats: the power in dB below the peak at
     delays from -4 µs in steps of 0.05 µs. The message port "channel" gives the figures of the same 30 ms.
+    It sounds antenna port 0 alone, which is quicker; `channel_sounder` pools all.
     """
 
     def __init__(self, samp_rate: float, cell_id: int | None = None, offset: float = 0.0) -> None:
         rate = checks.number("samp_rate", samp_rate, MIN_RATE, MAX_RATE)
-        finder = LteFinder(rate, None if cell_id == -1 else cell_id, offset)
+        finder = LteFinder(rate, None if cell_id == -1 else cell_id, offset, all_ports=False)
         worker = _LteWorker("lte_sounder", finder, _LENGTH, lambda _: DELAY_RANGE_S)
         super().__init__(worker, latency=worker.waiting_len, packed={0: _LENGTH})
         self._finder = finder
@@ -42,5 +43,5 @@ class lte_sounder(Block[_LteWorker]):
 
     def _search(self, cell_id: int | None, offset: float) -> None:
         with self._worker.mutex:
-            self._finder = LteFinder(self._worker.rate, cell_id, offset)
+            self._finder = LteFinder(self._worker.rate, cell_id, offset, all_ports=False)
             self._worker.search(self._finder)

@@ -56,9 +56,13 @@ class LteFinder:
     """A `Finder` of the strongest cell, or of `cell_id`, near `centre_hz`.
 
     With a centre of 0 the whole width is searched, and a cell at the centre goes before any other.
+    Without `all_ports`, a lock has antenna port 0 alone.
     """
 
-    def __init__(self, rate: float, cell_id: int | None = None, centre_hz: float = 0.0) -> None:
+    def __init__(
+        self, rate: float, cell_id: int | None = None, centre_hz: float = 0.0, all_ports: bool = True
+    ) -> None:
+        self._all_ports = all_ports
         self.rate = checks.number("the sample rate, for LTE,", rate, MIN_RATE, MAX_RATE)
         self.cell_id = None if cell_id is None else checks.integer("cell_id", cell_id, 0, MAX_CELL_ID)
         room_hz = max(0.0, self.rate / 2 - CENTRAL_EDGE * SPACING_HZ)
@@ -137,7 +141,9 @@ class LteFinder:
         n_rb, pilots = _measured(
             samples[: self._quick_len], cell, timing, mib.n_rb if mib else BANDWIDTHS_RB[-1]
         )
-        grids = [cell.crs_grid(n_rb, port) for port in range(mib.antenna_ports if mib else 1)]
+        grids = [
+            cell.crs_grid(n_rb, port) for port in range(mib.antenna_ports if mib and self._all_ports else 1)
+        ]
         plan = schedule(pilots, grids[0], cell.tdd)
         # Ports 2 and 3 come one symbol after port 0's first in each slot, and are sent if its second is.
         grids = [grid.rows(plan.sent if port < 2 else plan.sent[1::2]) for port, grid in enumerate(grids)]
