@@ -2,12 +2,12 @@
 
 namespace skts {
 
-DenseOperator::DenseOperator(const Complex* matrices, Index length, Index rows, Index taps, bool fixed)
-    : matrices_(matrices), rows_(rows), taps_(taps), fixed_(fixed) {
+DenseOperator::DenseOperator(const Complex* matrices, Index length, Index rows, Index taps, bool same)
+    : matrices_(matrices), rows_(rows), taps_(taps) {
   lay_out(Indices(length, rows));
   const Index size = rows * taps;
-  fixed_ = fixed || std::equal(matrices + size, matrices + length * size, matrices);
-  diversity = fixed_ ? 0 : 1;
+  fixed = same || std::equal(matrices + size, matrices + length * size, matrices);
+  diversity = fixed ? 0 : 1;
   high = static_cast<double>(taps - 1);
   grid = ramp(taps);
   grid_energy.setZero(taps);
@@ -18,15 +18,15 @@ DenseOperator::DenseOperator(const Complex* matrices, Index length, Index rows, 
     share(t) = energies.sum();
   }
   share = (share / std::max(share.sum(), kTiny)).cwiseMax(kBasisTolerance);
-  factor_weights = fixed_ ? Vec::Constant(rows, static_cast<double>(length)) : Vec::Ones(observations);
+  factor_weights = fixed ? Vec::Constant(rows, static_cast<double>(length)) : Vec::Ones(observations);
 }
 
 Eigen::Map<const CMat> DenseOperator::transposed(Index t) const {
-  return {matrices_ + (fixed_ ? 0 : t * rows_ * taps_), taps_, rows_};
+  return {matrices_ + (fixed ? 0 : t * rows_ * taps_), taps_, rows_};
 }
 
 Atoms DenseOperator::atoms(const Vec& positions) const {
-  const Index count = positions.size(), distinct = fixed_ ? 1 : symbols();
+  const Index count = positions.size(), distinct = fixed ? 1 : symbols();
   Atoms result{
       positions, Lanes(count * lanes()), {Mat(distinct * rows_, count), Mat(distinct * rows_, count)}};
   for (Index k = 0; k < count; ++k) {

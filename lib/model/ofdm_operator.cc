@@ -23,6 +23,16 @@ double comb_step(Vec carriers) {
   return (steps.array() != step).count() < kIrregularSteps * steps.size() ? step : 0;
 }
 
+// How many symbols pass until the first one's carriers return, or zero if they do not.
+Index first_return(const Pilots& pilots) {
+  const std::int64_t* first = pilots.carriers.data();
+  for (Index t = 1, size = pilots.counts[0], row = size; t < count(pilots.counts);
+       row += pilots.counts[t++]) {
+    if (pilots.counts[t] == size && std::equal(first, first + size, first + row)) return t;
+  }
+  return 0;
+}
+
 }  // namespace
 
 OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
@@ -55,12 +65,18 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   entry_.assign(lanes() * kLanes, 0);
   magnitudes_.assign(lanes(), Floats::Zero());
   frequencies_.assign(lanes(), Floats::Zero());
+  std::vector<float> first_magnitudes(used);
+  fixed = observations == symbols() * used;
   for (Index t = 0, source = 0; t < symbols(); ++t) {
     for (Index row = first_lane[t] * kLanes, end = row + counts[t]; row < end; ++row, ++source) {
       const double power = magnitudes(source) * magnitudes(source);
       entry_[row] = place[carriers(source) - first];
       magnitudes_[row / kLanes][row % kLanes] = static_cast<float>(magnitudes(source));
       frequencies_[row / kLanes][row % kLanes] = static_cast<float>(kTau / n * carriers(source));
+      const float magnitude = static_cast<float>(magnitudes(source));
+      if (t == 0) first_magnitudes[entry_[row]] = magnitude;
+      fixed &= magnitude == first_magnitudes[entry_[row]] &&
+               std::abs(factor_weights(entry_[row]) - t * power) < power / 2;
       factor_weights(entry_[row]) += power;
       share(t) += power;
     }
@@ -72,6 +88,10 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   weights_2_ = weights_1_.cwiseProduct(frequencies);
   // Pilots that alternate between two combs spread no more than fixed ones.
   diversity = std::max(0.0, 1 - 2.0 * observations / static_cast<double>(symbols() * used));
+  const double turns = static_cast<double>(symbols() * used) / observations;
+  const double period = alias_period > 0 ? alias_period : resolution * counts[0];
+  if (const Index cycle = first_return(pilots); admits(low - resolution + period))
+    stagger = alias_period > 0 ? std::max<double>(cycle, turns) : cycle == std::round(turns) ? cycle : 1;
 
   first_bin_ = static_cast<Index>(std::floor(low / step()));
   const Index bins = std::min(static_cast<Index>(std::ceil(high / step())) - first_bin_ + 1, fft_.size());
@@ -205,8 +225,8 @@ Scan OfdmOperator::scan(const Lanes& rows, const CMat& filters) const {
   return transform(rows, filters, first_bin_, grid.size());
 }
 
-Scan OfdmOperator::scan_outside(const Lanes& rows, const CMat& filters) const {
-  return transform(rows, filters, first_bin_ + grid.size(), fft_.size() - grid.size());
+Scan OfdmOperator::scan_all(const Lanes& rows, const CMat& filters) const {
+  return transform(rows, filters, first_bin_, fft_.size());
 }
 
 double OfdmOperator::ambiguity() const {

@@ -71,6 +71,15 @@ CMat Operator::adjoint(const Atoms& atoms, const Lanes& rows) const {
   return matched;
 }
 
+CMat Operator::rows(const Atoms& atoms, Index t, const Indices& left_out) const {
+  CMat result = CMat::Zero(counts[t], atoms.positions.size());
+  for (Index n = 0, row = first_lane[t] * kLanes; n < counts[t]; ++n, ++row) {
+    if (std::binary_search(left_out.begin(), left_out.end(), row)) continue;
+    for (Index k = 0; k < result.cols(); ++k) result(n, k) = at(atoms.columns, k * lanes() * kLanes + row);
+  }
+  return result;
+}
+
 CMat Operator::gram(const Atoms& left, const Atoms& right) const {
   CMat result(left.positions.size(), right.positions.size());
   const Index length = factor_weights.size();

@@ -34,6 +34,14 @@ void invert_lower(Matrix<Scalar>& lower) {
   }
 }
 
+CMat solve_lower(const CMat& lower, CMat right) {
+  for (Index j = 0; j < right.cols(); ++j) {
+    for (Index k = 0, rest = lower.rows() - 1; rest >= 0; ++k, --rest)
+      right.col(j).tail(rest) -= (right(k, j) /= lower(k, k).real()) * lower.col(k).tail(rest);
+  }
+  return right;
+}
+
 // The pivots of a matrix with a unit diagonal are known to within the rounding error, which is their floor.
 template <class Scalar>
 Matrix<Scalar> inverse(Matrix<Scalar> square) {
@@ -73,6 +81,62 @@ void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors) {
   };
   Kernels<double>::add_ab(parts(vectors.setZero(size, size)), 1, parts(q),
                           Mat(solver.eigenvectors().rowwise().reverse()));
+}
+
+// Householder reflections H = I - v v^H. With the real and imaginary parts apart, one sweep both applies a
+// reflection, matrix -= v w^H + w v^H, and multiplies the result by the next v.
+Tridiagonal tridiagonalise(CMat matrix, CVec& vector) {
+  const Index size = matrix.rows();
+  Tridiagonal form{Vec(size), Vec::Zero(std::max<Index>(size - 1, 0))};
+  Mat re = matrix.real(), im = matrix.imag(), work = Mat::Zero(size, 8);
+  double *vr = &work(0, 0), *vi = &work(0, 1), *wr = &work(0, 2), *wi = &work(0, 3);
+  double *ur = &work(0, 4), *ui = &work(0, 5), *pr = &work(0, 6), *pi = &work(0, 7);
+  Complex turn = 1;  // makes the entries below the diagonal real
+  for (Index k = 0; k < size; ++k) {
+    const auto updated = [&](Index n, Index j) {
+      const Complex v(vr[n], vi[n]), w(wr[n], wi[n]);
+      return Complex(re(n, j), im(n, j)) - v * Complex(wr[j], -wi[j]) - w * Complex(vr[j], -vi[j]);
+    };
+    form.diagonal(k) = updated(k, k).real();
+    vector(k) *= std::conj(turn);
+    if (k + 1 == size) break;
+    double norm = 0;
+    for (Index n = k + 1; n < size; ++n) {
+      const Complex x = updated(n, k);
+      ur[n] = x.real(), ui[n] = x.imag(), pr[n] = pi[n] = 0;
+      norm += std::norm(x);
+    }
+    form.below(k) = norm = std::sqrt(norm);
+    const Complex head(ur[k + 1], ui[k + 1]);
+    const double length = std::sqrt(std::norm(head));
+    const Complex sign = length > 0 ? head / length : 1;
+    const double scale = norm * norm > kTiny ? 1 / std::sqrt(norm * (norm + length)) : 0;
+    ur[k + 1] += norm * sign.real(), ui[k + 1] += norm * sign.imag();
+    turn *= -sign;
+    Complex along = 0;
+    for (Index n = k + 1; n < size; ++n) along += Complex(ur[n] *= scale, -(ui[n] *= scale)) * vector(n);
+    for (Index j = k + 1; j < size; ++j) {
+      vector(j) -= along * Complex(ur[j], ui[j]);
+      double *a = &re(0, j), *b = &im(0, j);
+      const double v0 = vr[j], v1 = vi[j], w0 = wr[j], w1 = wi[j], u0 = ur[j], u1 = ui[j];
+      a[j] = updated(j, j).real();
+      double sum0 = a[j] * u0, sum1 = a[j] * u1;
+#pragma omp simd reduction(+ : sum0, sum1)
+      for (Index n = j + 1; n < size; ++n) {
+        const double x = a[n] - vr[n] * w0 - vi[n] * w1 - wr[n] * v0 - wi[n] * v1;
+        const double y = b[n] - vi[n] * w0 + vr[n] * w1 - wi[n] * v0 + wr[n] * v1;
+        a[n] = x, b[n] = y;
+        pr[n] += x * u0 - y * u1, pi[n] += x * u1 + y * u0;
+        sum0 += x * ur[n] + y * ui[n], sum1 += x * ui[n] - y * ur[n];
+      }
+      pr[j] += sum0, pi[j] += sum1;
+    }
+    double half = 0;
+    for (Index n = k + 1; n < size; ++n) half += (ur[n] * pr[n] + ui[n] * pi[n]) / 2;
+    for (Index n = k + 1; n < size; ++n) pr[n] -= half * ur[n], pi[n] -= half * ui[n];
+    std::swap(vr, ur), std::swap(vi, ui), std::swap(wr, pr), std::swap(wi, pi);
+  }
+  return form;
 }
 
 template double cholesky(Mat&, double);

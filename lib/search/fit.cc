@@ -60,8 +60,8 @@ MaybeModel still_paths(Attempts& a) {
 // With fewer observations than delay bins, paths may pass for noise until all of them are in.
 MaybeModel supposing_noise(const Attempts& a, double noise) {
   const Index observations = a.problem.op->observations;
-  const bool few = observations >= kTooFewObservations && observations <= kFewObservations &&
-                   observations < a.problem.op->delay_bins();
+  const bool few = observations >= 2 * kObservationsPerPath && observations <= kFewObservations &&
+                   observations < kObservationsPerBin * a.problem.op->delay_bins();
   if (!few || a.best->noise_estimate < (1 + kNoiseExcess) * noise || a.problem.scale == 0)
     return std::nullopt;
   return deep_growth(a.problem, std::max(noise, a.problem.known.noise.value_or(0)));
@@ -147,7 +147,8 @@ void attempt(Attempts& a, MaybeModel (*start)(Attempts&), const Poll& poll) {
   const auto behind = [&, &progress = search.progress()] {
     const Index round = count(progress);
     return raced && !pace.empty() && round >= kFirstComparison &&
-           progress.back() < pace[std::min(round, count(pace)) - 1] - kClearLead;
+           *std::max_element(progress.begin(), progress.end()) <
+               pace[std::min(round, count(pace)) - 1] - kClearLead;
   };
   while (search.step() && !behind()) poll();
   if (behind()) return;

@@ -38,11 +38,18 @@ double objective(const Problem& problem, const Posterior& posterior) {
 }
 
 double log_prior(const Problem& problem, const Model& model) {
-  const double signal = model.atoms() ? kSignalPrice + std::log(problem.op->symbols()) : 0;
-  return -(signal + price_of_paths(problem, model.delays, !model.scatter.empty()) +
-           kShapePrice * model.scatter.weights.size() + price(model.dynamics) + price(model.phase_error) +
-           kJitterPrice * model.jitter.kinds() + kTimingPrice * (model.timing.sfo != 0) +
-           jump_price(problem) * count(model.timing.jumps));
+  return -(signal_price(problem, model) + pdp_price(problem, model) + price(model.dynamics) +
+           price(model.phase_error) + kJitterPrice * model.jitter.kinds() +
+           kTimingPrice * (model.timing.sfo != 0) + jump_price(problem) * count(model.timing.jumps));
+}
+
+double signal_price(const Problem& problem, const Model& model) {
+  return model.atoms() ? kSignalPrice + std::log(problem.op->symbols()) : 0;
+}
+
+double pdp_price(const Problem& problem, const Model& model) {
+  return price_of_paths(problem, model.delays, !model.scatter.empty()) +
+         kShapePrice * model.scatter.weights.size();
 }
 
 double price(const Dynamics& dynamics) {

@@ -51,6 +51,7 @@ const Move kMoves[] = {
     {P::kReview, review_jitter,     kTimingOffset, true,  kMaxRepeats,     false, P::kReview},
     {P::kReview, screen_outliers,   kInterference, false, 1,               false, P::kReview},
 
+    {P::kTry,    slow_down,         kNoEffect,     false, 1,               false, P::kPolish},
     {P::kTry,    drop_aliases,      kPhaseNoise,   false, 1,               false, P::kOpen},
     {P::kTry,    still_the_paths,   kTimingOffset, false, 1,               false, P::kRefit},
     {P::kTry,    widen_band,        kNoEffect,     false, kMaxBandTrials,  false, P::kGrow},
@@ -58,7 +59,6 @@ const Move kMoves[] = {
 
     {P::kClose,  drop_signal,       kNoEffect,     true,  1,               false, P::kClose},
     {P::kClose,  match_sparsity,    kNoEffect,     true,  kMaxSteps,       true,  P::kClose},
-    {P::kClose,  trust_pilots,      kScatter,      true,  1,               false, P::kClose},
     {P::kClose,  restore_noise,     kNoEffect,     true,  1,               false, P::kClose},
 };
 // clang-format on
@@ -99,6 +99,7 @@ Phase Search::phase_after(Phase phase) {
 Search::Search(const Problem& problem, Model model, bool routine) : state_(problem), uses_(kRows) {
   state_.usual_noise = routine ? (1 + kNoiseRise) * model.noise : 0;
   state_.suspects_phase_noise = model.phase_error.variance > 0;
+  state_.slowest &= model.dynamics.doppler <= state_.most_doppler() && !problem.known.doppler;
   model.phase_error = {};
   model.dynamics = problem.constrain(model.dynamics);
   proposal_ = imposed(std::move(model));

@@ -9,22 +9,10 @@ constexpr Index kStrip = 1024;  // carriers evaluated at a time, which bounds th
 template <class Scalar>
 using Strip = Eigen::Map<Matrix<Scalar>, 0, Eigen::OuterStride<>>;
 
-// The power of the paths that the residual shows outside the delay range.
-double stray_power(const OfdmOperator& op, const Posterior& posterior) {
-  const CMat filters = periodogram_filters(posterior);
-  const Eigen::ArrayXf heights = op.scan_outside(posterior.residual, filters).power().rowwise().sum();
-  double total = 0;
-  for (const double height : heights) {
-    const double excess = height / op.grid_energy(0) - filters.cols();
-    if (excess > kStrayDeviations * std::sqrt(filters.cols()) + kStrayMargin) total += excess;
-  }
-  return total * op.step() / op.resolution / (posterior.precision * op.grid_energy(0));
-}
-
 // exp(-2 pi i carriers delays / fft_len), (C, K).
 template <class Real>
-Matrix<std::complex<Real>> steering(const Vec& delays, Index fft_len,
-                                    const Eigen::Ref<const IVec>& carriers) {
+Matrix<std::complex<Real>> atom_rows(const Vec& delays, Index fft_len,
+                                     const Eigen::Ref<const IVec>& carriers) {
   const Index count = carriers.size();
   const std::int64_t first = carriers.minCoeff(), last = carriers.maxCoeff();
   const bool consecutive = ((carriers.tail(count - 1) - carriers.head(count - 1)).array() == 1).all();
@@ -44,46 +32,67 @@ std::pair<Index, double> locate(const std::vector<double>& times, double time) {
   return {t, std::clamp((time - times[t]) / (times[t + 1] - times[t]), 0.0, 1.0)};
 }
 
-}  // namespace
-
-ChannelModel::ChannelModel(const OfdmProblem& problem, const Posterior& found, const Posterior& p)
-    : fft_len(problem.ofdm.fft_len),
-      paths(p.model.paths()),
-      positions(p.model.atom_positions()),
-      powers(found.realised_powers() * std::pow(problem.unit(), 2)),
-      mixing(p.mixing * problem.unit()),
-      active((p.snr.array() > kFaintMode).count()),
-      dynamics(p.model.dynamics),
-      timing(p.model.timing),
-      phases(p.model.phase_error.phases),
-      jitter(p.model.jitter),
-      origin(problem.origin),
-      span(problem.bases.span),
-      spacing(problem.bases.spacing),
-      noise(p.model.noise * problem.scale * problem.scale),
-      phase_variance(p.model.phase_error.variance),
-      doppler(problem.known.doppler.value_or(std::hypot(dynamics.doppler, dynamics.decay / kTau))) {
-  for (const double time : problem.times()) times.push_back(time + origin);
-  for (Index t = 0; t < count(times) && jitter.has(kDelay); ++t) {
-    if (problem.op->counts[t] < kLeastDelayPilots) thin.push_back(times[t]);
+// A root of the modes' covariance at each symbol, with its own pilots in place of its share of the batch's.
+std::vector<CMat> symbol_roots(const Operator& op, const Posterior& p, const Mat& variances) {
+  const Index modes = p.snr.size();
+  if (op.diversity == 0 || modes == 0 || modes > kMaxOwnModes) return {};
+  std::vector<CMat> roots(op.symbols());
+  for (Index t = 0; t < op.symbols(); ++t) {
+    if (op.share(t) * p.snr(0) * variances(t, 0) < kOwnShare) continue;
+    const CMat columns = product(op.rows(p.geometry->atoms, t, p.model.outliers), p.mixing);
+    CMat precision = inner(columns, columns) / p.model.noise;
+    for (Index m = 0; m < modes; ++m)
+      precision(m, m) += std::max(1 / variances(t, m) - op.share(t) * p.snr(m), 1.0);
+    cholesky(precision, 1);
+    invert_lower(precision);
+    roots[t] = precision.adjoint();
   }
-  // Over a flat band, a delay of one bin turns the carriers by a uniform phase.
-  const Offset turns(std::pow(kPi / problem.op->resolution, 2) / 3, 1, 1);
-  jitter_power = -2 * std::expm1(-jitter.variances.dot(turns));
-  // A cluster spread already stands for the errors of the delays.
-  const double learned = (&found == &p ? paths : 0) + timing.parameters() + 0.5 * p.model.phase_error.dof;
-  inflation = 1 + learned / std::max(p.dof, 1.0);
-  // With no path found, one that is just too weak to detect may still be there.
-  const double hidden =
-      p.atoms() ? 0 : std::log(problem.op->delay_bins()) / (p.precision * problem.op->grid_energy(0));
-  // Each real parameter of the jitter takes in half an observation's noise.
-  const double fitted = 0.5 * jitter.dof / (p.precision * problem.op->grid_energy(0));
-  missing = (stray_power(problem.ofdm, p) + hidden + fitted) * std::pow(problem.unit(), 2);
+  return roots;
 }
 
-Index ChannelModel::holder(const std::vector<double>& symbols, double time) const {
-  return std::upper_bound(symbols.begin() + 1, symbols.end(), time + kSameTime * spacing) - symbols.begin() -
-         1;
+}  // namespace
+
+CMat Channel::steering(const IVec& carriers) const {
+  return atom_rows<double>(model->positions, model->fft_len, carriers);
+}
+
+const CMat* Channel::root(double time) const {
+  if (roots_.empty()) return nullptr;
+  const Index t = model->holder(times, time);
+  return roots_[t].size() && std::abs(time - times[t]) <= kSameTime * model->spacing ? &roots_[t] : nullptr;
+}
+
+Vec Channel::extrapolation_variances(const IVec& carriers) const {
+  const Extrapolation& known = model->extrapolation;
+  const Index paths = known.slopes.rows();
+  const Indices beyond = select(paths ? carriers.size() : 0, [&](Index c) {
+    return carriers(c) < known.first || carriers(c) > known.last;
+  });
+  if (beyond.empty()) return {};
+  IVec outer(count(beyond));
+  for (Index c = 0; c < outer.size(); ++c) outer(c) = carriers(beyond[c]);
+  const CMat rows = steering(outer);
+  CMat errors = scale_rows(Vec(outer.cast<double>()), product(CMat(rows.leftCols(paths)), known.slopes));
+  Kernels<Complex>::add_ab(errors, -1, rows, known.absorbed);
+  Vec result = Vec::Zero(carriers.size());
+  for (Index c = 0; c < outer.size(); ++c)
+    result(beyond[c]) = std::min(errors.row(c).squaredNorm(), model->profile.power());
+  return result;
+}
+
+Mat Channel::joint_variances(const IVec& carriers, const Vec& at) const {
+  Mat result;
+  CMat shapes;
+  for (Index t = 0; t < at.size(); ++t) {
+    const CMat* own = root(at(t));
+    if (!own) continue;
+    if (result.size() == 0) {
+      shapes = product(steering(carriers), model->mixing);
+      result.setZero(carriers.size(), at.size());
+    }
+    result.col(t) = model->inflation * product(shapes, *own).rowwise().squaredNorm();
+  }
+  return result;
 }
 
 Offset Channel::wander(double time) const {
@@ -100,16 +109,16 @@ Offset Channel::wander(double time) const {
 // The common phase is a Brownian bridge, or a free walk outside the batch.
 double Channel::wander_variance(double time) const {
   const ChannelModel& m = *model;
-  double jittered = 0;
+  const double outside = std::max({times.front() - time, time - times.back(), 0.0});
+  double change = m.unseen_fading(outside);
   if (m.jitter.kinds()) {
     const double since = m.times[m.holder(m.times, time)];
-    jittered = std::binary_search(m.thin.begin(), m.thin.end(), since) ? m.jitter_power
-                                                                       : m.jitter_change(time - since);
+    change += std::binary_search(m.thin.begin(), m.thin.end(), since) ? m.jitter_power
+                                                                      : m.jitter_change(time - since);
   }
-  if (m.phases.size() == 0) return jittered;
+  if (m.phases.size() == 0) return change;
   const auto [t, fraction] = locate(m.times, time);
-  const double outside = std::max({m.times.front() - time, time - m.times.back(), 0.0});
-  return jittered + m.phase_variance * (fraction * (1 - fraction) * (m.times[t + 1] - m.times[t]) + outside);
+  return change + m.phase_variance * (fraction * (1 - fraction) * (m.times[t + 1] - m.times[t]) + outside);
 }
 
 Mat Channel::offsets(const Vec& at) const {
@@ -137,38 +146,51 @@ void Channel::response(const IVec& carriers, const Vec& at, std::complex<Real>* 
   for (Index first = 0; first < width; first += kStrip) {
     const auto strip = carriers.segment(first, std::min(kStrip, width - first));
     Kernels<Scalar>::add_ab(Strip<Scalar>(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width)),
-                            1, steering<Real>(model->positions.array() + common, model->fft_len, strip),
+                            1, atom_rows<Real>(model->positions.array() + common, model->fft_len, strip),
                             right);
   }
   Matrix<Scalar> ramp;
   for (Index t = 1; t < at.size() && width > 0; ++t) {
     if (shifts(t) == common) continue;
     if (shifts(t) != shifts(t - 1))
-      ramp = steering<Real>(Vec::Constant(1, shifts(t) - common), model->fft_len, carriers);
+      ramp = atom_rows<Real>(Vec::Constant(1, shifts(t) - common), model->fft_len, carriers);
     for (Index c = 0; c < width; ++c) out[t * width + c] *= ramp(c);
   }
 }
 
-// gain(t)^2 (missing + sum_m |(steering mixing)(c, m)|^2 min(1, inflation variances(t, m)))
+// gain(t)^2 (missing + extrapolation + joint + sum_m |(steering mixing)(c, m)|^2 min(1, inflation
+// variances(t, m)))
 template <class Real>
 void Channel::error_var(const IVec& carriers, const Vec& at, Real* out) const {
   using Scalar = std::complex<Real>;
   const Index width = carriers.size();
   Mat unsure = variances(at);
-  for (Index t = 0; t < at.size(); ++t) unsure.row(t).array() += wander_variance(at(t));
+  for (Index t = 0; t < at.size(); ++t) {
+    if (root(at(t))) unsure.row(t).setZero();
+    unsure.row(t).array() += wander_variance(at(t));
+  }
   const Matrix<Real> right = (model->inflation * unsure).cwiseMin(1).transpose().cast<Real>();
   const Matrix<Scalar> mixing = model->mixing.cast<Scalar>();
   std::fill_n(out, width * at.size(), static_cast<Real>(model->missing));
   for (Index first = 0; first < width; first += kStrip) {
     const auto strip = carriers.segment(first, std::min(kStrip, width - first));
+    const Vec outer = extrapolation_variances(strip);
+    for (Index t = 0; t < at.size(); ++t) {
+      for (Index c = 0; c < outer.size(); ++c) out[t * width + first + c] += static_cast<Real>(outer(c));
+    }
+    const Mat joint = joint_variances(strip, at);
+    for (Index t = 0; t < joint.cols(); ++t) {
+      for (Index c = 0; c < joint.rows(); ++c) out[t * width + first + c] += static_cast<Real>(joint(c, t));
+    }
+    if (right.isZero(0)) continue;
     Matrix<Scalar> shapes = Matrix<Scalar>::Zero(strip.size(), mixing.cols());
-    Kernels<Scalar>::add_ab(shapes, 1, steering<Real>(model->positions, model->fft_len, strip), mixing);
+    Kernels<Scalar>::add_ab(shapes, 1, atom_rows<Real>(model->positions, model->fft_len, strip), mixing);
     Kernels<Real>::add_ab(Strip<Real>(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width)), 1,
                           Matrix<Real>(shapes.cwiseAbs2()), right);
   }
   // Wrong jitter misses by up to twice the power that the channel has, whatever its prior.
   for (Index t = 0; t < at.size() && model->jitter.kinds(); ++t) {
-    const auto least = static_cast<Real>(std::min(wander_variance(at(t)), 2.0) * model->powers.sum());
+    const auto least = static_cast<Real>(std::min(wander_variance(at(t)), 2.0) * model->profile.power());
     const auto level = static_cast<Real>(std::exp(2 * wander(at(t))(kLogGain)));
     for (Index c = 0; c < width; ++c) out[t * width + c] = level * std::max(out[t * width + c], least);
   }
@@ -184,6 +206,14 @@ BatchChannel::BatchChannel(const OfdmProblem& problem, const Posterior& found, c
       weights_(scale_columns(p.weights, Vec(problem.unit() * p.root_powers))),
       variances_(p.variances) {
   model = std::make_shared<ChannelModel>(problem, found, p);
+  times = model->times;
+  roots_ = symbol_roots(*problem.op, p, product(Mat(p.functions.cwiseAbs2()), p.variances));
+}
+
+BatchChannel::BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_ptr<const TimeBasis> basis,
+                           CMat weights, Mat variances)
+    : basis_(std::move(basis)), weights_(std::move(weights)), variances_(std::move(variances)) {
+  model = std::move(own);
   times = model->times;
 }
 

@@ -4,13 +4,26 @@ namespace skts {
 
 using K = Kernels<Complex>;
 
-// Modes that one symbol cannot see above the noise do not get in each other's way.
+// Modes that one symbol cannot see above the noise do not get in each other's way. Nor do those that its
+// pilots tell apart, which a staggered comb's cannot where paths lie on each other's aliases.
 bool needs_coupling(const Operator& op, const Posterior& posterior) {
-  return op.observations < kPilotsPerMode * (posterior.snr.array() > op.symbols()).count() * op.symbols();
+  const Index strong = (posterior.snr.array() > op.symbols()).count();
+  if (op.observations < kPilotsPerMode * strong * op.symbols()) return true;
+  if (op.stagger == 1 || strong > kCrowd) return false;
+  const CMat columns =
+      product(op.rows(posterior.geometry->atoms, 0), CMat(posterior.mixing.leftCols(strong)));
+  const CMat gram = inner(columns, columns);
+  for (Index l = 0; l < strong; ++l) {
+    for (Index m = 0; m < l; ++m) {
+      if (std::norm(gram(m, l)) > kSimilarColumns * gram(m, m).real() * gram(l, l).real()) return true;
+    }
+  }
+  return false;
 }
 
-ModeFilter::ModeFilter(std::shared_ptr<const ChannelModel> model, double start, bool couple)
-    : model_(std::move(model)), dynamics_(*model_), states_(model_->active), time_(start) {
+ModeFilter::ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
+                       bool couple)
+    : model_(std::move(model)), dynamics_(*model_, least_cycles), states_(model_->active), time_(start) {
   if (couple && model_->active <= kMaxCoupledModes)
     coupling_.setZero(kOrder * model_->active, kOrder * model_->active);
   prepare_work_space();
@@ -231,6 +244,19 @@ void ModeFilter::succeed(const ModeFilter& earlier) {
   if (!own.timing.parameters() && !own.jitter.has(kDelay)) model->datum(kDelay) = 0;
   if (!own.jitter.has(kLogGain)) model->datum(kLogGain) = 0;
   model_ = std::move(model);
+}
+
+CMat ModeFilter::root() const {
+  if (!coupled() || silent()) return {};
+  const Index active = model_->active, modes = model_->mixing.cols();
+  if (modes > kMaxOwnModes) return {};
+  CMat covariance = CMat::Identity(modes, modes);
+  for (Index l = 0; l < active; ++l) {
+    for (Index m = l; m < active; ++m)
+      covariance(m, l) -= coupling_.block<kOrder, kOrder>(kOrder * m, kOrder * l).sum();
+  }
+  cholesky(covariance, kLeastVariance);
+  return covariance;
 }
 
 double ModeFilter::explained() const {

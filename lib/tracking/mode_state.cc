@@ -4,7 +4,7 @@ namespace skts {
 
 // With r the residues of the all-pole filter, stationary(j, l) is proportional to -r_j conj(r_l) / (p_j +
 // conj(p_l)).
-ModeDynamics::ModeDynamics(const ChannelModel& model) {
+ModeDynamics::ModeDynamics(const ChannelModel& model, double least_cycles) {
   for (int j = 0; j < kOrder; ++j) {
     const double angle = kPi * (j + 0.5) / kOrder;
     poles(j) = Complex(-std::sinh(kRipple / 2) * std::sin(angle), std::cosh(kRipple / 2) * std::cos(angle));
@@ -18,7 +18,7 @@ ModeDynamics::ModeDynamics(const ChannelModel& model) {
       stationary(j, l) = -residues(j) * std::conj(residues(l)) / (poles(j) + std::conj(poles(l)));
   }
   stationary /= stationary.sum().real();
-  const double band = std::hypot((1 + kBandMargin) * model.dynamics.doppler, kLeastBand / model.span);
+  const double band = std::hypot((1 + kBandMargin) * model.dynamics.doppler, least_cycles / model.span);
   for (Complex& pole : poles)
     pole = kTau * band * pole + Complex(-model.dynamics.decay, kTau * model.dynamics.cfo);
 }
@@ -37,7 +37,8 @@ State ModeDynamics::regression(double lag) const {
 }
 
 void FilteredChannel::append(double time, double since, const std::vector<ModeState>& states,
-                             const Offset& wander) {
+                             const Offset& wander, CMat root) {
+  roots_.push_back(std::move(root));
   wanders_.push_back(wander);
   times.push_back(time);
   state_times_.push_back(since);
@@ -46,7 +47,7 @@ void FilteredChannel::append(double time, double since, const std::vector<ModeSt
 
 double FilteredChannel::wander_variance(double time) const {
   const double lag = time - state_times_[latest(time)];
-  return model->phase_variance * std::abs(lag) + model->jitter_change(lag);
+  return model->phase_variance * std::abs(lag) + model->jitter_change(lag) + model->unseen_fading(lag);
 }
 
 // The states turn with the CFO, which is one of the offsets.
@@ -54,8 +55,8 @@ CMat FilteredChannel::gains(const Vec& at) const {
   CMat modes(model->active, at.size()), atoms = CMat::Zero(model->mixing.rows(), at.size());
   for (Index i = 0; i < at.size(); ++i) {
     const Index t = latest(at(i));
-    const State weights =
-        dynamics_.regression(at(i) - state_times_[t]).conjugate() * cis(model->drift(at(i))(kPhase));
+    const State weights = dynamics_.regression(held(at(i)) - state_times_[t]).conjugate() *
+                          cis(model->drift(held(at(i)))(kPhase));
     for (Index m = 0; m < model->active; ++m) modes(m, i) = weights.dot(states_[t * model->active + m].mean);
   }
   Kernels<Complex>::add_ab(atoms, 1, model->mixing.leftCols(model->active), modes);
@@ -66,7 +67,7 @@ Mat FilteredChannel::variances(const Vec& at) const {
   Mat result = Mat::Ones(at.size(), model->mixing.cols());
   for (Index i = 0; i < at.size(); ++i) {
     const Index t = latest(at(i));
-    const double lag = at(i) - state_times_[t];
+    const double lag = held(at(i)) - state_times_[t];
     const State weights = dynamics_.regression(lag).conjugate();
     for (Index m = 0; m < model->active; ++m) {
       const State spread = states_[t * model->active + m].covariance_reduction.lazyProduct(weights);

@@ -31,6 +31,13 @@ bool Learner::step() {
   return true;
 }
 
+OfdmTracker OfdmTracker::restarted() const {
+  OfdmTracker next(settings_, known_);
+  next.earlier_ = warm_ ? warm_->pdp : earlier_;
+  next.bursts_ = bursts_ + warm_.has_value();
+  return next;
+}
+
 void OfdmTracker::update(const Pilots& symbol) {
   // A symbol that cannot be aligned gets the prediction, unless such symbols are all that comes.
   if (filter_ && symbol.size() < kLeastDelayPilots && filter_->model()->jitter.has(kDelay) &&
@@ -199,11 +206,21 @@ void OfdmTracker::relearn_a_little() {
 }
 
 void OfdmTracker::prepare_successor(const OfdmProblem& problem, const Posterior& found,
-                                    const Posterior& used) {
-  replayed_ = std::max(begin_, end_ - std::max<Index>(kReplay, kReplayShare * (end_ - begin_)));
-  successor_.emplace(std::make_shared<ChannelModel>(problem, found, used), recent(replayed_).time(),
-                     needs_coupling(*problem.op, found));
+                                    const Posterior& spread) {
+  const Members members = average(problem, found, earlier_, {kTrackerBudget, [] {}});
+  std::optional<Posterior> hedged;
+  if (!members.empty()) hedged.emplace(problem, hedge(members));
+  const auto model = std::make_shared<ChannelModel>(problem, found, hedged ? *hedged : spread);
+  if (hedged) model->profile = reported_profile(problem, found, members);
+  // With so little to go by, the filter must not forget any of it sooner than the channel may have changed.
+  const Index length = hedged ? kLongestWindow : std::max<Index>(kReplay, kReplayShare * (end_ - begin_));
+  const double unseen =
+      hedged ? kUnseenBand * std::sqrt(hedged->model.noise / problem.op->grid_energy(0)) : kLeastBand;
+  replayed_ = std::max(begin_, end_ - length);
+  successor_.emplace(model, std::min(unseen, kLeastBand), recent(replayed_).time(),
+                     needs_coupling(*problem.op, hedged ? *hedged : found));
   warm_.emplace(problem, found);
+  warm_->pdp = learned_pdp(problem, found, members, earlier_, bursts_ + 1);
 }
 
 void OfdmTracker::replay(Index most) {

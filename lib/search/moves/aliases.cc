@@ -28,24 +28,34 @@ struct Comb {
 
 }  // namespace
 
-void defer_aliases(const Operator& op, const Model& model, const Vec& positions, const Vec& gains,
-                   Indices& promising) {
-  const Comb comb(op);
-  if (!comb.aliasing) return;
-  const auto shadowed = [&](Index j) {
-    const auto [own, other] = comb.powers(model, positions(j));
-    const auto better = [&](Index l) {
-      return gains(l) > gains(j) && comb.aliased(positions(j), positions(l));
-    };
-    return other != own ? other > own : std::any_of(promising.begin(), promising.end(), better);
-  };
-  double best = 0;
-  for (const Index j : promising) best = shadowed(j) ? best : std::max(best, gains(j));
-  Indices kept;
-  for (const Index j : promising) {
-    if (!shadowed(j) || gains(j) > kAliasLead * best) kept.push_back(j);
+bool meets_aliases(const Problem& problem, double doppler) {
+  const double stagger = problem.op->stagger;
+  return stagger > 1 && doppler > 0 &&
+         2 * doppler + kAliasLeakage / problem.bases.span > 1 / (stagger * problem.bases.spacing);
+}
+
+// In a short batch even a narrow band absorbs an alias, and hides it from the scan. So each strong path gets
+// its aliases, to be pruned if they are not there.
+MaybeProposal slow_down(SearchState& s) {
+  Model model = s.current->next_model();
+  auto& [doppler, decay, cfo] = model.dynamics;
+  const bool wide =
+      (doppler > kSuspectBand * s.most_doppler() && meets_aliases(s.problem, doppler)) || decay > 0;
+  if (!s.slowest || !wide || s.problem.known.correlation || s.current->atoms() == 0) return std::nullopt;
+  model.dynamics = {nearest_doppler(s.problem.bases, kSuspectBand * doppler), 0,
+                    std::abs(cfo) > 2 * doppler ? cfo : 0};
+  const double period = s.op.alias_period;
+  for (Index k = 0; k < s.model().paths() && period > 0; ++k) {
+    const double delay = model.delays(k), power = model.powers(k);
+    if (power < kFaintAlias * s.model().powers.maxCoeff()) continue;
+    for (double alias = delay - period * std::floor((delay - s.op.low) / period);
+         alias <= s.op.high && model.paths() < kCrowd; alias += period) {
+      if (distance(model.delays, alias) < kSeparation * s.op.resolution) continue;
+      model.delays = join(model.delays, Vec::Constant(1, alias));
+      model.powers = join(model.powers, Vec::Constant(1, kFaintAlias * power));
+    }
   }
-  promising = kept;
+  return imposed(std::move(model));
 }
 
 MaybeProposal drop_aliases(SearchState& s) {

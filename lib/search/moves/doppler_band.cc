@@ -11,7 +11,7 @@ struct Band {
 
 // Searches the residual's delay-Doppler map for the band of one delay that stands out most. If n independent
 // bins have the mean power L, in noise variances, the gain is n (L - 1 - log L).
-Band strongest_band(const SearchState& s) {
+Band strongest_band(const SearchState& s, double most_doppler) {
   const Operator& op = s.op;
   const TimeBases& bases = s.problem.bases;
   const double noise = s.current->noise_estimate, distinct = std::round(bases.span / bases.spacing);
@@ -23,10 +23,7 @@ Band strongest_band(const SearchState& s) {
     Complex value = cis(-angle * zero) / std::sqrt(noise);
     for (Index f = 0; f < tones; ++f, value *= step) filters(t, f) = value;
   }
-  Eigen::ArrayXXf map = op.periodogram(s.current->residual, filters);  // (G, tones)
-  for (Index f = 0; f < tones; ++f)
-    map.col(f) =
-        1 + (map.col(f) - 1) * static_cast<float>(1 - kTonePenalty * std::pow((f - zero) / distinct, 2));
+  const Eigen::ArrayXXf map = op.periodogram(s.current->residual, filters);  // (G, tones)
 
   // Gaps in time make neighbouring tones alike, so a band holds fewer independent ones than its width.
   const double independent = 1 / (noise * product(Mat(op.share.transpose()), filters).squaredNorm());
@@ -42,8 +39,10 @@ Band strongest_band(const SearchState& s) {
       const double level = std::max(1.0, static_cast<double>(sums.col(f).maxCoeff()) / width);
       const double low = (f - zero - 0.5) / bases.span, high = low + width / bases.span;
       const double choices = op.delay_bins() * (low > 0 || high < 0 ? 2 * tones : width);
-      const double gain =
-          bins * (level - 1 - std::log(level)) * (1 - kWidthPenalty * width / distinct) - std::log(choices);
+      // A band beyond the slowest reading must be too narrow to hold both a path and an alias.
+      const bool fast = std::max(-low, high) > most_doppler && (width > 1 || f != zero);
+      if (fast && width > 1 && high - low > most_doppler) continue;
+      const double gain = (fast ? kFastShare : 1) * bins * (level - 1 - std::log(level)) - std::log(choices);
       if (gain > best.gain) best = {low, high, width == tones && tones > 1, gain};
     }
   }
@@ -62,7 +61,9 @@ Proposal covering(const SearchState& s, const Band& band) {
 }  // namespace
 
 MaybeProposal acquire_band(SearchState& s) {
-  return s.current->atoms() ? MaybeProposal() : covering(s, strongest_band(s));
+  if (s.current->atoms()) return std::nullopt;
+  if (s.op.symbols() == 1) return imposed(s.current->next_model());
+  return covering(s, strongest_band(s, s.most_doppler()));
 }
 
 // The residual has the CFO taken out, so its bands lie about zero.
@@ -70,9 +71,10 @@ MaybeProposal widen_band(SearchState& s) {
   const Dynamics& now = s.model().dynamics;
   if (s.problem.known.correlation || s.problem.known.doppler || s.op.symbols() < 2 || now.decay > 0)
     return std::nullopt;
-  Band band = strongest_band(s);
+  Band band = strongest_band(s, INFINITY);
   const double leakage = kLeakage / s.problem.bases.span, reach = now.doppler + leakage;
   if (band.gain <= kBandGain || (band.low >= -reach && band.high <= reach)) return std::nullopt;
+  s.slowest = false;
   band.low = now.cfo + std::min(band.low - leakage, -reach);
   band.high = now.cfo + std::max(band.high + leakage, reach);
   return covering(s, band);

@@ -28,6 +28,8 @@ LogGrid decay_grid(const TimeBases& bases) {
   return {1 / bases.spacing, kDecaySteps, kLeastDecay, kMostDecay};
 }
 
+constexpr double kBesselZero = 2.4048 / kTau;
+
 struct Point {
   Dynamics dynamics;
   CommonPhaseError phase_error;
@@ -41,7 +43,11 @@ void keep_better(Point& best, const Point& other) {
 class Optimiser {
  public:
   explicit Optimiser(const SearchState& s)
-      : problem_(s.problem), bases_(s.problem.bases), modes_(s.problem, *s.current) {}
+      : problem_(s.problem),
+        bases_(s.problem.bases),
+        modes_(s.problem, *s.current),
+        most_doppler_(s.most_doppler()),
+        centre_(s.model().dynamics.cfo * (std::abs(s.model().dynamics.cfo) > most_doppler_)) {}
 
   Point at(Point point) const {
     point.score = score(scorer(point), point, point.dynamics.cfo);
@@ -53,6 +59,12 @@ class Optimiser {
   Point fit(const Point& start, bool thorough) const {
     Point best = fit_doppler(start, kShortStride);
     const bool free_doppler = !problem_.known.doppler;
+    // Past its first zero, J0 with half a cycle of CFO mimics slow fading.
+    if (thorough && free_doppler && best.dynamics.doppler * bases_.spacing > kBesselZero) {
+      Point slow = best;
+      slow.dynamics = {nearest_doppler(bases_, best.dynamics.doppler / 4), 0, 0};
+      keep_better(best, fit_doppler(slow, kLongStride));
+    }
     if (best.dynamics.decay > 0) {
       best = fit_decay(best, kShortStride);
       Point band = best;
@@ -146,11 +158,13 @@ class Optimiser {
     return {modes_, *bases_.get(point.dynamics.doppler, point.dynamics.decay)};
   }
 
-  // The objective, up to a constant, less a barrier that keeps the band within half the symbol rate.
+  // The objective, up to a constant, less a barrier that keeps the band within half the symbol rate,
+  // and within the slowest reading.
   double score(const SeriesScore& series, const Point& point, double cfo) const {
     const double edge =
         (std::abs(cfo) + kBandEdge * point.dynamics.doppler - 1 / bases_.span) * bases_.spacing;
-    const double barrier = cfo == 0 ? 0 : kAliasPenalty * std::max(edge - 0.5, 0.0);
+    const double excess = (std::abs(cfo - centre_) + point.dynamics.doppler - most_doppler_) * bases_.spacing;
+    const double barrier = kAliasPenalty * std::max({cfo == 0 ? 0 : edge - 0.5, excess, 0.0});
     return series(common_phases(cfo, point.phase_error, problem_.times())) - barrier -
            point.phase_error.cost - price(point.phase_error) -
            price(Dynamics{point.dynamics.doppler, point.dynamics.decay, cfo});
@@ -198,6 +212,7 @@ class Optimiser {
   const Problem& problem_;
   TimeBases& bases_;
   const ModeSeries modes_;
+  const double most_doppler_, centre_;  // of the slowest reading
 };
 
 // The model with the point that `improve` finds, if that is worth a pass of the smoother and one of
@@ -224,8 +239,9 @@ double nearest_doppler(const TimeBases& bases, double doppler) {
 
 // Beside a pass over a crowd of atoms, being thorough costs little.
 MaybeProposal fit_dynamics(SearchState& s) {
-  return propose(s, kNews * (1 + s.tolerance()),
-                 [&](auto& optimiser, auto& start) { return optimiser.fit(start, s.crowded()); });
+  return propose(s, kNews * (1 + s.tolerance()), [&](auto& optimiser, auto& start) {
+    return optimiser.fit(start, s.crowded() && !s.slowest);
+  });
 }
 
 MaybeProposal review_dynamics(SearchState& s) {

@@ -96,10 +96,9 @@ std::optional<std::pair<Model, double>> grow(const Problem& problem, const Poste
     profits(j) = best_power(overlap.col(j), match2.col(j)).gain - prices(j);
   }
   if (!(profits.maxCoeff() > 0)) return std::nullopt;
-  Indices promising = select(positions.size(), [&](Index j) {
+  const Indices promising = select(positions.size(), [&](Index j) {
     return !effort.selective || profits(j) > (kPromisingShare - 1) * prices(j);
   });
-  defer_aliases(op, p.model, positions, profits, promising);
 
   Candidates candidates{{},
                         columns(match, promising),

@@ -100,17 +100,6 @@ MaybeProposal add_scatter(SearchState& s) {
   return propose(s, paths >= kCrowd || (paths >= kCrowd / 2 && weak() >= kCrowd / 3));
 }
 
-MaybeProposal trust_pilots(SearchState& s) {
-  if (s.current->atoms() || s.op.observations > kTooFewObservations || s.problem.scale == 0)
-    return std::nullopt;
-  Vec delays = grid(s.op, kScatterStep);
-  if (delays.size() > kMaxScatterPoints) delays = Vec::LinSpaced(kMaxScatterPoints, s.op.low, s.op.high);
-  Model model = s.model();
-  model.scatter = {delays, Mat::Ones(delays.size(), 1), Vec::Constant(1, 1.0 / delays.size())};
-  model.noise = s.problem.known.noise.value_or(kTrustedNoise);
-  return imposed(std::move(model));
-}
-
 Indices bright_points(const Operator& op, const Scatter& scatter, const Indices& shapes, double noise) {
   const Vec powers = product(columns(scatter.shapes, shapes), Mat(gather(scatter.weights, shapes)));
   Indices kept = descending(powers);

@@ -1,4 +1,6 @@
 // Parts of method "auto" on their own, so that tests can hold them against brute force.
+#include <gnuradio/skts/average/exact_channel.h>
+#include <gnuradio/skts/average/pdp.h>
 #include <gnuradio/skts/search/objective.h>
 #include <gnuradio/skts/search/tree_search.h>
 
@@ -35,6 +37,23 @@ py::list smooth(const std::vector<Array<Complex>>& ys, const Array<std::int64_t>
   return results;
 }
 
+// The exact smoother on symbols of any lengths: (its channel, the evidence, the ratio, the noise).
+py::tuple smooth_exactly(const Array<Complex>& y, const Array<std::int64_t>& carriers, const Indices& counts,
+                         const std::vector<double>& times, Index fft_len, const Vec& delays,
+                         const Vec& powers, double doppler) {
+  const OfdmProblem problem({flat(carriers), flat(y), Vec::Ones(y.size()), counts, times}, {fft_len, 0, 1},
+                            {});
+  Model model = with_pdp({}, {delays, powers}, kNoiseFloor);
+  model.dynamics.doppler = doppler;
+  const ExactSmoother smoother(problem, model, problem.y);
+  const Level level = smoother.level(doppler);
+  const ExactPosterior posterior = smoother.solve(doppler, level);
+  const auto own = std::make_shared<ChannelModel>(problem, posterior.model, posterior.mixing);
+  own->unseen_doppler = 0;
+  return py::make_tuple(exact_channel(own, posterior, problem.unit()), level.evidence, level.ratio,
+                        own->noise);
+}
+
 // (grid (G), real and imaginary parts of the correlations (G, filters))
 py::tuple scan(const Array<Complex>& y, const Array<std::int64_t>& carriers, Index fft_len, double low,
                double high, const CMat& filters) {
@@ -55,6 +74,7 @@ py::tuple search(const std::vector<CMat>& overlap, const CMat& match, double pri
 
 void bind_parts(py::module_& m) {
   m.def("smooth_batch", smooth);
+  m.def("smooth_exactly", smooth_exactly);
   m.def("scan", scan);
   m.def("select_paths", search);
 }

@@ -1,21 +1,19 @@
 // Method "auto" on one batch, and its results.
+#include <gnuradio/skts/average/exact_channel.h>
 #include <gnuradio/skts/model/dense_operator.h>
 #include <gnuradio/skts/model/sc_operator.h>
-#include <gnuradio/skts/search/cluster_spread.h>
-#include <gnuradio/skts/search/fit.h>
-#include <gnuradio/skts/smoother/channel.h>
 
 #include "module.h"
 
 namespace skts {
 namespace {
 
-// (channel, warm start, ambiguity)
+// ([(weight, channel)], warm start, ambiguity)
 py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& sent,
                         const Array<std::int64_t>& carriers, const Indices& counts,
                         const Array<double>& times, Index fft_len, double low, double high, Optional noise,
                         Optional doppler, const WarmStart* start) {
-  std::unique_ptr<Channel> channel;
+  std::vector<std::pair<double, std::unique_ptr<Channel>>> weighted;
   WarmStart warm;
   double ambiguity;
   {
@@ -24,30 +22,33 @@ py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& se
     pilots.assign(flat(received), flat(sent), flat(carriers));
     const OfdmProblem problem(pilots, {fft_len, low, high}, {noise, doppler, {}, {}, {}});
     const Posterior posterior = fit_batch(problem, start, interruptible());
-    channel = std::make_unique<BatchChannel>(problem, posterior, ClusterSpread(problem, posterior).result());
+    const Pdp earlier = start ? start->pdp : Pdp();
+    const Members members = average(problem, posterior, earlier, {kBudget, interruptible()});
+    weighted = member_channels(problem, posterior, members);
     warm = {problem, posterior};
     if (start) warm.batches += start->batches;
+    warm.pdp = learned_pdp(problem, posterior, members, earlier, warm.batches);
     ambiguity = problem.ambiguity(posterior.model);
   }
-  return py::make_tuple(std::move(channel), std::move(warm), ambiguity);
+  return py::make_tuple(std::move(weighted), std::move(warm), ambiguity);
 }
 
-// (positions, powers, gains (T, K), noise, warm start)
+// (paths, their powers, atoms, their gains (T, K), noise, warm start)
 py::tuple fit_gains(const std::function<std::shared_ptr<Operator>()>& make, const Array<Complex>& y,
                     const Known& known, const WarmStart* start) {
   WarmStart warm;
-  CMat gains;
+  Gains mean;
   Vec powers;
   {
     const py::gil_scoped_release released;
     const auto op = make();
     const Problem problem(op, flat(y), ramp(op->symbols()), known);
     const Posterior posterior = fit_batch(problem, start, interruptible());
+    mean = mean_gains(problem, posterior, average(problem, posterior, {}, {kBudget, interruptible()}));
     powers = std::pow(problem.unit(), 2) * posterior.realised_powers();
-    gains = problem.unit() * rotate(posterior.phases(problem.times()), posterior.gains);
     warm = {problem, posterior};
   }
-  return py::make_tuple(warm.model.delays, powers, gains, warm.model.noise * warm.scale * warm.scale, warm);
+  return py::make_tuple(warm.model.delays, powers, mean.positions, mean.values, mean.noise, warm);
 }
 
 template <class Value, void (Channel::*Fill)(const IVec&, const Vec&, Value*) const>
@@ -75,11 +76,10 @@ py::array evaluate(const Channel& channel, const IVec& carriers, const std::opti
 // The delays, ascending, and the powers of the paths or of the scatter, at the channel's middle symbol.
 std::pair<Vec, Vec> profile(const Channel& channel, bool scatter) {
   const ChannelModel& model = *channel.model;
-  const Index first = scatter ? model.paths : 0, last = scatter ? model.powers.size() : model.paths;
-  Indices order = descending(-model.positions.segment(first, last - first));
-  for (Index& index : order) index += first;
+  const Pdp& pdp = scatter ? model.profile.scatter : model.profile.paths;
+  const Indices order = descending(-pdp.delays);
   const double shift = model.timing.at(channel.times[channel.times.size() / 2] - model.origin);
-  return {gather(model.positions, order).array() + shift, gather(model.powers, order) * model.jitter.level()};
+  return {gather(pdp.delays, order).array() + shift, gather(pdp.powers, order) * model.jitter.level()};
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 // The core's objects as plain data: dicts, lists, arrays and numbers. The keys here are a stored format,
 // whose version the classes in Python keep. Caches and work space are left out, and a search is stored as its
 // start and its number of steps.
+#include <gnuradio/skts/average/exact_channel.h>
 #include <gnuradio/skts/paper/cascade.h>
 #include <gnuradio/skts/tracking/ofdm_tracker.h>
 #include <gnuradio/skts/tracking/sc_tracker.h>
@@ -89,6 +90,9 @@ struct Storage {
 
   // ---- The model
 
+  void fields(Pdp& x) {
+    a("delays", x.delays), a("powers", x.powers), check(x.delays.size() == x.powers.size());
+  }
   void fields(Dynamics& x) { a("doppler", x.doppler), a("decay", x.decay), a("cfo", x.cfo); }
   void fields(Timing::Jump& x) { a("time", x.time), a("size", x.size); }
   void fields(Timing& x) { a("sfo", x.sfo), a("jumps", x.jumps); }
@@ -113,23 +117,32 @@ struct Storage {
   void fields(WarmStart& x) {
     a("model", x.model), a("spacing", x.bases.spacing), a("scale", x.scale), a("unit", x.unit),
         a("origin", x.origin);
-    a("batches", x.batches);
+    a("batches", x.batches), a("pdp", x.pdp);
+    check(x.batches > 0);
   }
 
   // ---- Estimates
 
+  void fields(Extrapolation& x) {
+    a("first", x.first), a("last", x.last), a("slopes", x.slopes), a("absorbed", x.absorbed);
+  }
+
   void fields(ChannelModel& x) {
-    a("fft_len", x.fft_len), a("paths", x.paths), a("positions", x.positions), a("powers", x.powers);
+    a("fft_len", x.fft_len), a("paths", x.profile.paths), a("scatter", x.profile.scatter),
+        a("positions", x.positions);
     a("mixing", x.mixing), a("active", x.active), a("dynamics", x.dynamics), a("timing", x.timing);
     a("origin", x.origin), a("span", x.span), a("noise", x.noise), a("phase_variance", x.phase_variance);
     a("doppler", x.doppler), a("inflation", x.inflation), a("missing", x.missing);
     a("times", x.times), a("spacing", x.spacing), a("phases", x.phases), a("jitter", x.jitter);
-    a("jitter_power", x.jitter_power), a("datum", x.datum), a("thin", x.thin);
+    a("jitter_power", x.jitter_power), a("datum", x.datum), a("unseen_doppler", x.unseen_doppler);
+    a("thin", x.thin), a("extrapolation", x.extrapolation);
     const Index atoms = x.positions.size(), phases = x.phases.size();
     check(phases == 0 || (phases > 1 && phases == count(x.times)));
     check(x.jitter.kinds() == 0 || x.jitter.values.rows() == count(x.times));
-    check(x.fft_len > 0 && x.paths >= 0 && x.paths <= x.powers.size() && x.powers.size() <= atoms &&
-          shaped(x.mixing, atoms, atoms) && x.active >= 0 && x.active <= atoms);
+    check(x.fft_len > 0 && x.mixing.rows() == atoms && x.active >= 0 && x.active <= x.mixing.cols());
+    const Index paths = x.extrapolation.slopes.rows();
+    check(paths == 0 || (paths <= atoms && shaped(x.extrapolation.slopes, paths, paths) &&
+                         shaped(x.extrapolation.absorbed, atoms, paths)));
   }
 
   void fields(TimeBasis& x) {
@@ -139,22 +152,39 @@ struct Storage {
     check(shaped(x.triangle_, size, size) && shaped(x.rotation_, size, size));
   }
 
+  void channel_fields(Channel& x) {
+    a("model", x.model), a("times", x.times), a("roots", x.roots_);
+    const Index modes = x.model->mixing.cols();
+    check(!x.times.empty() && (x.roots_.empty() || x.roots_.size() == x.times.size()));
+    for (const CMat& root : x.roots_) check(root.size() == 0 || shaped(root, modes, modes));
+  }
+
+  void mean_fields(BatchChannel& x) {
+    channel_fields(x), a("basis", x.basis_), a("weights", x.weights_);
+    check(x.weights_.rows() <= x.basis_->pivots_.size() && x.weights_.cols() == x.model->positions.size());
+  }
+
   void fields(BatchChannel& x) {
-    a("model", x.model), a("times", x.times), a("basis", x.basis_), a("weights", x.weights_);
-    a("variances", x.variances_);
-    const Index rank = x.weights_.rows(), atoms = x.model->positions.size();
-    check(!x.times.empty() && rank <= x.basis_->pivots_.size() && shaped(x.weights_, rank, atoms) &&
-          shaped(x.variances_, rank, atoms));
+    mean_fields(x), a("variances", x.variances_);
+    check(shaped(x.variances_, x.weights_.rows(), x.model->mixing.cols()));
+  }
+
+  void fields(ExactChannel& x) {
+    auto& [widths, factor, reduces, prior, diagonal] = x.covariance_;
+    mean_fields(x), a("widths", widths), a("factor", factor), a("reduces", reduces), a("prior", prior);
+    for (const Index width : widths) check(width > 0 && width <= x.model->mixing.cols());
+    check(count(widths) <= x.weights_.rows() &&
+          std::accumulate(widths.begin(), widths.end(), Index{0}) == factor.cols());
   }
 
   void fields(ModeDynamics& x) { a("poles", x.poles), a("stationary", x.stationary); }
   void fields(ModeState& x) { a("mean", x.mean), a("covariance_reduction", x.covariance_reduction); }
 
   void fields(FilteredChannel& x) {
-    a("model", x.model), a("times", x.times), a("dynamics", x.dynamics_), a("state_times", x.state_times_),
-        a("states", x.states_), a("wanders", x.wanders_);
-    check(!x.times.empty() && x.wanders_.size() == x.times.size() &&
-          x.state_times_.size() == x.times.size() && count(x.states_) == count(x.times) * x.model->active);
+    channel_fields(x), a("dynamics", x.dynamics_), a("state_times", x.state_times_), a("states", x.states_),
+        a("wanders", x.wanders_);
+    check(x.wanders_.size() == x.times.size() && x.state_times_.size() == x.times.size() &&
+          count(x.states_) == count(x.times) * x.model->active);
   }
 
   // ---- OfdmTracker
@@ -190,6 +220,7 @@ struct Storage {
     a("cusum_length", x.cusum_.length), a("cusum_evidence", x.cusum_.evidence), a("cusum_nis", x.cusum_.nis);
     a("cusum_explained", x.cusum_.explained), a("surprised", x.surprised_), a("replayed", x.replayed_),
         a("searches", x.searches_);
+    a("earlier", x.earlier_), a("bursts", x.bursts_), check(x.bursts_ >= 0);
     a("filter", x.filter_), a("successor", x.successor_), a("warm_start", x.warm_);
 
     std::vector<Pilots> window;  // the symbols from `begin` to `end`
@@ -292,16 +323,18 @@ std::unique_ptr<T> restore(const py::dict& state) try {
   throw py::value_error("a value of the stored state has the wrong type or shape");
 }
 
-// Only a filtered channel has states.
+// Only a filtered channel has states, and only an exact one a factor.
 template <>
 py::dict save(const Channel& channel) {
-  const auto* filtered = dynamic_cast<const FilteredChannel*>(&channel);
-  return filtered ? save(*filtered) : save(dynamic_cast<const BatchChannel&>(channel));
+  if (const auto* filtered = dynamic_cast<const FilteredChannel*>(&channel)) return save(*filtered);
+  if (const auto* exact = dynamic_cast<const ExactChannel*>(&channel)) return save(*exact);
+  return save(dynamic_cast<const BatchChannel&>(channel));
 }
 
 template <>
 std::unique_ptr<Channel> restore(const py::dict& state) {
   if (state.contains("states")) return restore<FilteredChannel>(state);
+  if (state.contains("factor")) return restore<ExactChannel>(state);
   return restore<BatchChannel>(state);
 }
 

@@ -49,7 +49,7 @@ std::vector<std::unique_ptr<Channel>> follow(OfdmTracker& tracker, const Array<C
     const ModeFilter& filter = tracker.filter().value();
     if (!run || run->model != filter.model())
       channels.emplace_back(run = new FilteredChannel(filter.model(), filter.dynamics()));
-    run->append(times[t], filter.time(), filter.states(), filter.wander());
+    run->append(times[t], filter.time(), filter.states(), filter.wander(), size ? filter.root() : CMat());
   }
   return channels;
 }
@@ -80,6 +80,7 @@ void bind_tracking(py::module_& m) {
       .def(py::init([](Index fft_len, double low, double high, Optional noise, Optional doppler) {
         return new OfdmTracker({fft_len, low, high}, {noise, doppler, {}, {}, {}});
       }))
+      .def("restarted", &OfdmTracker::restarted)
       .def("accepts", accepts)
       .def("follow", follow)
       .def("update",

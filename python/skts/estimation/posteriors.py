@@ -1,4 +1,4 @@
-"""What lies behind an `OfdmEstimate`: a posterior of either method, or several of them one after another."""
+"""What lies behind an `OfdmEstimate`: a posterior of either method, or several in turn or averaged."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise, starmap
@@ -79,6 +79,47 @@ class Piecewise:
         return result
 
 
+class Averaged:
+    """The mean of several channels, each with its weight. Their disagreement is part of the error.
+
+    The first is the heaviest, and gives the paths, the Doppler spread and the offsets.
+    """
+
+    def __init__(self, members: Sequence[tuple[float, Any]]) -> None:
+        self._members = members
+
+    def state(self) -> State:
+        members = [{"weight": weight, "channel": channel.state()} for weight, channel in self._members]
+        return {"kind": "averaged", "members": members}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Averaged":
+        load = core().Channel.from_state
+        if not state["members"]:
+            raise ValueError("an average has no members")
+        return cls([(float(member["weight"]), load(member["channel"])) for member in state["members"]])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._members[0][1], name)
+
+    @property
+    def noise_var(self) -> float:
+        return float(sum(weight * channel.noise_var for weight, channel in self._members))
+
+    def response(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> Any:
+        return sum(weight * channel.response(carriers, times, single) for weight, channel in self._members)
+
+    def error_var(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> Any:
+        where = carriers, times, single
+        mean = self.response(*where)
+        return sum(
+            weight * (channel.error_var(*where) + abs(channel.response(*where) - mean) ** 2)
+            for weight, channel in self._members
+        )
+
+
 def _offset_step(earlier: Any, later: Any) -> Any:
     """What makes the offsets of `later` those of `earlier`, amid the symbols that both have."""
     shared = np.intersect1d(earlier.times, later.times)
@@ -88,12 +129,17 @@ def _offset_step(earlier: Any, later: Any) -> Any:
     return (earlier.offsets(middle) - later.offsets(middle))[0]
 
 
-_KINDS: dict[str, Any] = {"piecewise": Piecewise, "smoothed": paper.Smoothed, "filtered": paper.Filtered}
+_KINDS: dict[str, Any] = {
+    "piecewise": Piecewise,
+    "averaged": Averaged,
+    "smoothed": paper.Smoothed,
+    "filtered": paper.Filtered,
+}
 
 
 def state_of(posterior: Any) -> State:
     """A posterior as plain data, which say what kind it is."""
-    if isinstance(posterior, Piecewise | paper.Smoothed | paper.Filtered):
+    if isinstance(posterior, Piecewise | Averaged | paper.Smoothed | paper.Filtered):
         return posterior.state()
     return {"kind": "channel", "channel": posterior.state()}
 

@@ -55,6 +55,13 @@ class OfdmTracker(Locked, Stored):
         self._time: float | None = None
         self._may_warn = self._method == "auto"
 
+    def _restart(self) -> None:
+        """Forgets the gains and the time, but expects the PDP that it has learned."""
+        if self._method == "auto":
+            self._engine, self._time = self._engine.restarted(), None
+        else:
+            self.reset()
+
     @exclusive
     def update(
         self, received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, time: float | None = None

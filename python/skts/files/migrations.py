@@ -23,11 +23,12 @@ def _parts(data: Any) -> Iterator[dict[str, Any]]:
 
 
 def _to_version_2(part: dict[str, Any]) -> None:
-    """Adds the jitter, as none, and gives the common phases to the channel's model."""
+    """Adds what version 1 lacks, as none, and moves the common phases and the PDP that is reported."""
 
     def has(*keys: str) -> bool:
         return all(key in part for key in keys)
 
+    no_pdp = {"delays": np.zeros(0), "powers": np.zeros(0)}
     if has("timing", "phase_variance"):  # A model of the search, or of a channel.
         part["jitter"] = {
             "values": np.zeros((0, 0)),
@@ -37,8 +38,20 @@ def _to_version_2(part: dict[str, Any]) -> None:
             "dof": 0,
         }
     if has("timing", "mixing"):
-        part |= {"times": [], "spacing": 1, "phases": np.zeros(0)}
-        part |= {"jitter_power": 0, "datum": np.zeros(3), "thin": []}
+        part |= {"times": [], "spacing": 1, "phases": np.zeros(0), "jitter_power": 0, "datum": np.zeros(3)}
+        part["extrapolation"] = {"first": 0, "last": 0} | dict.fromkeys(
+            ("slopes", "absorbed"), np.zeros((0, 0))
+        )
+        paths, powers = part["paths"], part.pop("powers")
+        for name, atoms in (("paths", slice(paths)), ("scatter", slice(paths, len(powers)))):
+            part[name] = {"delays": part["positions"][atoms], "powers": powers[atoms]}
+        part |= {"unseen_doppler": 0, "thin": []}
+    if has("model", "batches"):  # What a later batch starts from.
+        part["pdp"] = no_pdp
+    if has("window", "searches"):  # A tracker.
+        part |= {"earlier": no_pdp, "bursts": 0}
+    if has("model", "basis") or has("model", "state_times"):
+        part["roots"] = []
     if has("model", "basis", "phases"):  # The smoother's channel.
         part["model"] |= {"times": part["times"], "phases": part.pop("phases")}
     if has("model", "state_times"):  # The tracker's.

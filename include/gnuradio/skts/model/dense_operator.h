@@ -7,8 +7,8 @@ namespace skts {
 
 class DenseOperator : public Operator {
  public:
-  // `matrices` is row-major, (symbols, rows, taps) or (rows, taps) if `fixed`, and must outlive this object.
-  DenseOperator(const Complex* matrices, Index symbols, Index rows, Index taps, bool fixed);
+  // `matrices` is row-major, (symbols, rows, taps) or (rows, taps) if `same`, and must outlive this object.
+  DenseOperator(const Complex* matrices, Index symbols, Index rows, Index taps, bool same);
 
   Atoms atoms(const Vec& positions) const override;
   Scan scan(const Lanes& rows, const CMat& filters) const override;
@@ -19,7 +19,6 @@ class DenseOperator : public Operator {
 
   const Complex* matrices_;
   Index rows_, taps_;
-  bool fixed_;
 };
 
 }  // namespace skts

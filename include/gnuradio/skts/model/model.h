@@ -15,6 +15,11 @@ struct Dynamics {
   double cfo = 0;  // the frequency common to all paths
 };
 
+// A list of atoms.
+struct Pdp {
+  Vec delays, powers;
+};
+
 // What is not sparse: a grid of delays whose PDP is a mixture of a few shapes.
 struct Scatter {
   Vec delays;

@@ -43,11 +43,12 @@ class OfdmOperator : public Operator {
   Scan scan(const Lanes& rows, const CMat& filters) const override;
   void delay(Lanes& rows, const Vec& shifts) const override;
 
-  // As `scan`, over the delays that the grid leaves out.
-  Scan scan_outside(const Lanes& rows, const CMat& filters) const;
+  // As `scan`, and then over the delays that the grid leaves out.
+  Scan scan_all(const Lanes& rows, const CMat& filters) const;
   // The least distance within the range at which the pilots cannot tell two delays apart, or infinity.
   double ambiguity() const;
 
+  std::pair<std::int64_t, std::int64_t> outermost() const { return {used_.front(), used_.back()}; }
   // Between points of the scan grid.
   double step() const { return static_cast<double>(fft_len) / fft_.size(); }
 

@@ -56,11 +56,15 @@ class Operator {
   CMat adjoint(const Atoms& atoms, const Lanes& rows) const;   // A_t^H rows_t, (T, K)
   CMat gram(const Atoms& left, const Atoms& right) const;      // sum_t left_t^H right_t
   Lanes pack(const CVec& values) const;                        // from the symbols' values, end to end
+  // A_t, with zeros in the padded rows `left_out`, which ascend.
+  CMat rows(const Atoms& atoms, Index t, const Indices& left_out = {}) const;
   // |scan|^2 over the grid's energy.
   Eigen::ArrayXXf periodogram(const Lanes& rows, const CMat& filters) const;
 
   bool offers(Effect effect) const { return (effects & effect) == effect; }
   Index symbols() const { return count(counts); }
+  // How many of the rows differ.
+  Index distinct() const { return factor_weights.size(); }
   Index lanes() const { return first_lane.back(); }
   bool continuous() const { return resolution > 0; }
   // Whether a path may be at `position`: up to a delay bin outside the range.
@@ -79,6 +83,8 @@ class Operator {
   double low = 0, high = 0;  // where to look
   double resolution = 0;     // the width of a delay bin; zero if positions are whole
   double alias_period = 0;   // positions this far apart look alike within one symbol; zero if none do
+  bool fixed = false;        // whether every symbol has the very same rows, in any order
+  double stagger = 1;        // if the range holds such aliases, the symbols it takes to tell them apart
   double diversity = 1;      // 0 if every symbol has the same columns, 1 if they are independent
   double strength = 1;       // the caller's columns are this many times ours
 

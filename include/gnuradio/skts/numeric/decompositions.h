@@ -14,6 +14,8 @@ double cholesky(Matrix<Scalar>& square, double floor);
 // Replaces L by L^-1.
 template <class Scalar>
 void invert_lower(Matrix<Scalar>& lower);
+// L^-1 right
+CMat solve_lower(const CMat& lower, CMat right);
 // The inverse of a positive definite matrix.
 template <class Scalar>
 Matrix<Scalar> inverse(Matrix<Scalar> square);
@@ -21,5 +23,12 @@ Matrix<Scalar> inverse(Matrix<Scalar> square);
 // Eigenvalues, descending and clipped at zero, and eigenvectors of a positive semi-definite matrix.
 template <class Scalar>
 void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors);
+
+struct Tridiagonal {
+  Vec diagonal, below;
+};
+// The real T of matrix = Q T Q^H, for a Hermitian matrix given by its lower triangle. Replaces `vector` by
+// Q^H vector.
+Tridiagonal tridiagonalise(CMat matrix, CVec& vector);
 
 }  // namespace skts

@@ -14,6 +14,7 @@ struct WarmStart {
   Model carry_over(const Problem& problem) const;
 
   Model model;
+  Pdp pdp;  // the mean over the batches, which the average uses
   TimeBases bases;
   double scale = 0, unit = 0, origin = 0;
   Index batches = 1;  // how many led up to it

@@ -83,17 +83,16 @@ Indices find_outliers(const Problem& problem, const Posterior& posterior);
 // Drops the paths on the alias of a far stronger cluster. Phase noise passes for such paths, which then hide
 // it.
 MaybeProposal drop_aliases(SearchState& s);
-// Takes from `promising` the candidates that lie on an alias, for as long as others gain nearly as much.
-void defer_aliases(const Operator& op, const Model& model, const Vec& positions, const Vec& gains,
-                   Indices& promising);
+// Whether the batch is too short to keep a path with this Doppler spread apart from one on its alias.
+bool meets_aliases(const Problem& problem, double doppler);
+// Narrows a Doppler spectrum that may have grown to take in the alias of a path, and adds such aliases.
+MaybeProposal slow_down(SearchState& s);
 
 // ---- scatter.cc
 // Replaces a crowd of paths by scatter.
 MaybeProposal disperse_crowd(SearchState& s);
 // Fits fresh scatter, if the residual shows some or many paths are weak.
 MaybeProposal add_scatter(SearchState& s);
-// With no paths and too few pilots to tell signal from noise, takes them for scatter over the whole range.
-MaybeProposal trust_pilots(SearchState& s);
 // The shapes that the data support.
 Indices supported_shapes(const Posterior& posterior);
 // The grid points to which `shapes` give enough power to matter.

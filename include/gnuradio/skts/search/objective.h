@@ -11,6 +11,8 @@ namespace skts {
 double objective(const Problem& problem, const Posterior& posterior);
 double log_prior(const Problem& problem, const Model& model);
 
+double signal_price(const Problem& problem, const Model& model);
+double pdp_price(const Problem& problem, const Model& model);
 double price(const Dynamics& dynamics);
 double price(const CommonPhaseError& error);
 double jump_price(const Problem& problem);

@@ -32,6 +32,12 @@ struct SearchState {
   bool closing = false;    // no path is pruned any more
   double damping = 1;      // of Newton steps
 
+  // On staggered pilots a path looks like one an alias period later and a stagger frequency higher. The
+  // search prefers the slowest reading, by keeping the band narrower than that frequency, until a trial
+  // widens it.
+  bool slowest = op.stagger > 1;
+  double most_doppler() const { return slowest ? 0.5 / (op.stagger * problem.bases.spacing) : INFINITY; }
+
   // Passed from one move to another.
   Atoms shortlist;
   bool suspects_phase_noise = false;

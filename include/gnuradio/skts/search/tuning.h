@@ -103,10 +103,8 @@ constexpr double kClearLead = 50;  // /2: -; x2: -
 constexpr Index kFirstComparison = 3;  // /2: -; x2: 2.4 x time, jumps
 // With at most this many observations, and fewer than delay bins, paths may pass for noise until all are in.
 constexpr Index kFewObservations = 64;  // /2: -; x2: -
-// With no more than this, signal cannot be told from noise at all,
-constexpr Index kTooFewObservations = 8;  // /2: -; x2: -
-// and the noise is taken to be this share of the power.
-constexpr double kTrustedNoise = 0.01;  // /2: -; x2: -
+// and no more than this many for each delay bin.
+constexpr double kObservationsPerBin = 3;  // /2: -; x2: -
 // With few observations, a deep search supposes that the noise is this share of the power,
 constexpr double kLowNoise = 0.1;  // /2: -; x2: -
 // and then this.
@@ -195,11 +193,8 @@ constexpr double kWorthDropping = 0.1;  // /2: -; x2: -
 
 // The most Doppler bins of the delay-Doppler map.
 constexpr Index kMaxTones = 128;  // /2: -; x2: -
-// A tone f cycles a symbol from zero is weakened by this times f^2: staggered combs repeat a path at f = 1 /
-// 2.
-constexpr double kTonePenalty = 1.8;  // /2: -; x2: -
-// A band that fills all tones loses this share of its gain, lest one take in a path and its alias together.
-constexpr double kWidthPenalty = 0.15;  // /2: -; x2: -
+// Where a band could be the alias of a slower one, only this share of its gain counts.
+constexpr double kFastShare = 0.6;  // /2: -; x2: -
 // Each width tried exceeds the last by this share.
 constexpr double kWidthGrowth = 0.334;  // /2: -; x2: +0.1 dB, SFO, 0 dB
 // A batch smears each edge of the band over this many Doppler bins.
@@ -379,8 +374,10 @@ constexpr double kPilotsPerOutlier = 3;  // /2: -; x2: -
 constexpr double kClusterReach = 8;  // /2: -; x2: -
 // and at most, as a share of the alias period.
 constexpr double kAliasReach = 0.25;  // /2: -; x2: -
-// A candidate on an alias need not wait if it gains this many times as much as any other.
-constexpr double kAliasLead = 10;  // /2: -; x2: -
+// A band this share as wide as the slowest reading allows is narrowed on trial, to the same share of itself,
+constexpr double kSuspectBand = 0.25;  // /2: -; x2: -
+// if its edge is within this many Doppler bins of that of an alias's.
+constexpr double kAliasLeakage = 4;  // /2: -; x2: -
 // A path with less than this share of the power of the cluster that it mirrors is dropped on trial.
 constexpr double kFaintAlias = 0.05;  // /2: -; x2: -
 

@@ -1,44 +1,9 @@
 // An estimated OFDM channel, evaluated at any carriers and times. Everything here is in the caller's units.
 #pragma once
 
-#include "posterior.h"
+#include "channel_model.h"
 
 namespace skts {
-
-// What does not change from symbol to symbol.
-struct ChannelModel {
-  ChannelModel() = default;
-  // `used` is `found`, or that with a cluster spread.
-  ChannelModel(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
-
-  // The offsets that the SFO, the jumps and the CFO add up to at a time.
-  Offset drift(double time) const {
-    return {timing.at(time - origin), kTau * dynamics.cfo * (time - origin), 0};
-  }
-  // The symbol whose jitter holds at `time`: the last of `symbols` that is not later.
-  Index holder(const std::vector<double>& symbols, double time) const;
-  // The share of the channel's power by which the jitter may have changed `lag` after a pilot symbol.
-  double jitter_change(double lag) const { return jitter_power * std::min(std::abs(lag) / spacing, 1.0); }
-
-  Index fft_len, paths;   // the first atoms are the paths
-  Vec positions, powers;  // atoms beyond the powers are not reported
-  CMat mixing;            // (K, K): from modes, the strongest first, to atoms
-  Index active;           // the modes that the pilots can see
-  Dynamics dynamics;
-  Timing timing;
-  std::vector<double> times;  // of the symbols that it was learned from
-  Vec phases;                 // (T), of their common phase error, or empty
-  Jitter jitter;
-  std::vector<double> thin;       // the times of the symbols with too few pilots to show their jitter
-  Offset datum = Offset::Zero();  // is added to the offsets that are reported
-  double jitter_power;  // the mean squared difference that jitter makes between two symbols, at unit power
-  double origin, span, spacing;
-  double noise;           // at a gain of one
-  double phase_variance;  // of the common phase error, per unit of time
-  double doppler;         // the band's half-width, or as much as the decay amounts to
-  double inflation;       // of the error variance, for having learned the model from the same data
-  double missing;         // the power that no mode accounts for
-};
 
 class Channel {
  public:
@@ -57,15 +22,27 @@ class Channel {
   std::vector<double> times;  // of the pilot symbols
 
  protected:
+  friend struct Storage;
+
   // Both leave the offsets out, as `aligned` does.
   virtual CMat gains(const Vec& at) const = 0;     // (T, K)
-  virtual Mat variances(const Vec& at) const = 0;  // (T, K), of each mode
+  virtual Mat variances(const Vec& at) const = 0;  // (T, M), of each mode
+  // The error variance (C, T) beyond what the modes have one by one, or nothing.
+  virtual Mat joint_variances(const IVec& carriers, const Vec& at) const;
+  // The atoms' rows, (C, K).
+  CMat steering(const IVec& carriers) const;
   // The offsets beyond the drift, and the share of the channel's power that not knowing them between the
   // pilot symbols adds to the error. By default they are those that the model was learned with.
   virtual Offset wander(double time) const;
   virtual double wander_variance(double time) const;
 
+  // Where the modes' errors at a pilot symbol are far from independent: a root (M, M) of their covariance,
+  // which replaces `variances`. One for each of `times`, or none; any may be empty.
+  std::vector<CMat> roots_;
+
  private:
+  const CMat* root(double time) const;
+  Vec extrapolation_variances(const IVec& carriers) const;  // (C), or nothing
   Offset offset(double time) const { return model->drift(time) + wander(time); }
 };
 
@@ -73,8 +50,10 @@ class BatchChannel : public Channel {
  public:
   BatchChannel() = default;
   BatchChannel(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
+  BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_ptr<const TimeBasis> basis, CMat weights,
+               Mat variances);
 
- private:
+ protected:
   friend struct Storage;
 
   CMat gains(const Vec& at) const override;
@@ -82,7 +61,7 @@ class BatchChannel : public Channel {
 
   std::shared_ptr<const TimeBasis> basis_;
   CMat weights_;   // (r, K)
-  Mat variances_;  // (r, K)
+  Mat variances_;  // (r, M)
 };
 
 }  // namespace skts

@@ -22,6 +22,8 @@ constexpr double kPeriodogramShare = 0.02;  // /2: -; x2: -
 constexpr Index kMaxSeriesModes = 48;  // /2: -; x2: -
 // Modes with a lower SNR absorb nothing of a change of the offsets.
 constexpr double kAbsorbingSnr = 0.1;  // /2: -; x2: -
+// The standard deviation of a delay that the data say nothing of, in delay bins.
+constexpr double kMostDelayError = 0.4;  // /2: -; x2: -
 // A mode with a lower SNR over the batch is not tracked.
 constexpr double kFaintMode = 0.03;  // /2: -; x2: -
 // A symbol with fewer pilots does not show its own delay: others fit as well.
@@ -32,6 +34,35 @@ constexpr double kSameTime = 1e-3;  // /2: -; x2: -
 constexpr double kStrayDeviations = 5;  // /2: -; x2: -
 // and this many noise variances more, since the tail is exponential.
 constexpr double kStrayMargin = 10;  // /2: -; x2: -
+// The floor of a PDP is this quantile of its delay bins,
+constexpr double kFloorQuantile = 0.1;  // /2: -; x2: -
+// if it has at least this many.
+constexpr Index kLeastFloorBins = 16;  // /2: -; x2: -
+// A path with this SNR under the first time function is as likely to be missed as found.
+constexpr double kHiddenSnr = 5;  // /2: -; x2: -
+// This many such paths are expected,
+constexpr double kHiddenPaths = 0.5;  // /2: -; x2: -
+// unless they would have less than this share of the power.
+constexpr double kFaintestPath = 0.01;  // /2: -; x2: -
+// A channel that seems still may fade by this many cycles a batch, times its gains' relative error,
+constexpr double kUnseenCycles = 0.3;  // /2: -; x2: -
+// and by at most this many a symbol, which is what one symbol leaves: 70 Hz in LTE.
+constexpr double kUsualDoppler = 0.005;  // /2: -; x2: -
+// A symbol's variance is worked out from its own pilots if they move, and give this share of what is known,
+constexpr double kOwnShare = 0.5;  // /2: -; x2: -
+// and if there are at most this many modes, since it takes their square in memory.
+constexpr Index kMaxOwnModes = 128;  // /2: -; x2: -
+
+// A peak of the scatter is reported as a path if it holds this share of all power
+constexpr double kPeakShare = 0.15;  // /2: -; x2: -
+// within this many delay bins of its top,
+constexpr double kPeakReach = 0.9;  // /2: -; x2: -
+// where a grid has up to this many points,
+constexpr double kMostPeakPoints = 8;  // /2: -; x2: -
+// and is this many times higher than the scatter
+constexpr double kPeakContrast = 3;  // /2: -; x2: -
+// within this many.
+constexpr double kPeakSurroundings = 4;  // /2: -; x2: -
 
 }  // namespace skts
 // clang-format on

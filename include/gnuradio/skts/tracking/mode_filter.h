@@ -14,7 +14,7 @@ bool needs_coupling(const Operator& op, const Posterior& posterior);
 class ModeFilter {
  public:
   ModeFilter() = default;
-  ModeFilter(std::shared_ptr<const ChannelModel> model, double start, bool couple);
+  ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start, bool couple);
 
   // Works out the update for `symbol` without making it, and returns the NIS. `noise` scales the noise
   // variance.
@@ -34,6 +34,8 @@ class ModeFilter {
   const std::shared_ptr<const ChannelModel>& model() const { return model_; }
   const ModeDynamics& dynamics() const { return dynamics_; }
   const std::vector<ModeState>& states() const { return states_; }
+  // A root of the covariance of all modes after the last `commit`, if their errors are far from independent.
+  CMat root() const;
   double time() const { return time_; }
   // The offsets of the latest symbol beyond the model's drift.
   Offset wander() const { return jitter_ + walked_ * Offset::Unit(kPhase); }

@@ -14,7 +14,8 @@ using Covariance = Eigen::Matrix<Complex, kOrder, kOrder>;
 // What all modes share.
 struct ModeDynamics {
   ModeDynamics() = default;
-  explicit ModeDynamics(const ChannelModel& model);
+  // The band is at least `least_cycles` over the span that the model was learned from.
+  ModeDynamics(const ChannelModel& model, double least_cycles);
 
   // exp(poles lag); time does not run backward.
   State transition(double lag) const;
@@ -39,8 +40,9 @@ class FilteredChannel : public Channel {
     model = std::move(own);
   }
 
-  // Adds a later symbol, and the active modes' states and the wander as they were at `since`.
-  void append(double time, double since, const std::vector<ModeState>& states, const Offset& wander);
+  // Adds a later symbol, and the active modes' states and the wander as they were at `since`. See `roots_`.
+  void append(double time, double since, const std::vector<ModeState>& states, const Offset& wander,
+              CMat root);
 
  private:
   friend struct Storage;
@@ -49,6 +51,8 @@ class FilteredChannel : public Channel {
   Mat variances(const Vec& at) const override;
   Offset wander(double time) const override { return wanders_[latest(time)]; }
   double wander_variance(double time) const override;
+  // A channel that seems still is held as it was.
+  double held(double time) const { return model->still() ? state_times_[latest(time)] : time; }
   Index latest(double time) const { return model->holder(times, time); }
 
   ModeDynamics dynamics_;

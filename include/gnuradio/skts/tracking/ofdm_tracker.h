@@ -2,8 +2,8 @@
 // recent symbols, one short step per symbol.
 #pragma once
 
+#include "../average/exact_channel.h"
 #include "../search/cluster_spread.h"
-#include "../search/fit.h"
 #include "mode_filter.h"
 
 namespace skts {
@@ -38,6 +38,8 @@ class OfdmTracker {
 
   // `symbol` must be later than the last one, and have pilots.
   void update(const Pilots& symbol);
+  // A tracker that knows nothing but the PDP that this one has learned.
+  OfdmTracker restarted() const;
   // Empty before the first update.
   const std::optional<ModeFilter>& filter() const { return filter_; }
   const OfdmSettings& settings() const { return settings_; }
@@ -64,13 +66,15 @@ class OfdmTracker {
   Pilots window(Index first) const;
   void relearn_now();
   void relearn_a_little();
-  void prepare_successor(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
+  void prepare_successor(const OfdmProblem& problem, const Posterior& found, const Posterior& spread);
   void apply_jump(const Timing::Jump& jump);
   void replay(Index most);
 
   OfdmSettings settings_;
   Known known_;
   double ambiguity_ = INFINITY;
+  Pdp earlier_;       // of the bursts before this one,
+  Index bursts_ = 0;  // and their number
 
   std::vector<Pilots> ring_ = std::vector<Pilots>(kLongestWindow);
   Index begin_ = 0, end_ = 0;  // the window, in symbols remembered so far

@@ -15,6 +15,8 @@ constexpr double kRipple = 0.25;  // /2: +0.6 dB, tracking, phase noise; x2: -0.
 constexpr double kBandMargin = 0.05;  // /2: -0.2 dB, tracking, phase noise; x2: -0.4 dB, tracking, phase noise
 // and at least this many cycles a window, since slower fading cannot be ruled out.
 constexpr double kLeastBand = 0.1;  // /2: +0.4 dB, tracking, slow cluster; x2: +0.8 dB claimed, tracking, slow cluster
+// After an average, which has weighed slow fading too, only this many times the relative error of a gain.
+constexpr double kUnseenBand = 1;  // /2: -; x2: -
 // With this many pilots for each strong mode, the covariances between modes are negligible.
 constexpr double kPilotsPerMode = 4;  // /2: -; x2: +0.1 dB, tracking, phase noise
 // With more modes they are dropped in any case, since they cost the cube.
@@ -58,6 +60,8 @@ constexpr double kRefitGrowth = 0.25;  // /2: -0.3 dB, tracking, phase noise; x2
 constexpr Index kRecheckAge = 6;  // /2: -; x2: +1.9 dB, tracking, moved paths
 // Symbols between the starts of two searches.
 constexpr Index kPeriod = 40;  // /2: +0.2 dB, tracking, more noise; x2: +0.3 dB, tracking, slow cluster
+// The complex products that an update may spend on a step of averaging: about 2 ms.
+constexpr double kTrackerBudget = 4e6;  // /2: -; x2: -
 // A new filter replays at least this many symbols,
 constexpr Index kReplay = 24;  // /2: +1.0 dB, tracking, phase noise; x2: +0.4 dB, tracking, phase noise
 // or this share of the window,

@@ -95,15 +95,15 @@ def _stitch(
     signal, mean_powers = np.zeros((length, taps), complex), np.zeros(taps)
     warm_start, paths, noise_var = None, [], 0.0
     for fitted, kept in windows.cut(length, observations):
-        positions, powers, gains, noise, warm_start = fit(fitted, warm_start)
+        positions, powers, atoms, gains, noise, warm_start = fit(fitted, warm_start)
         gains = gains[kept.start - fitted.start : kept.stop - fitted.start] / scale
         powers, share = powers / scale**2, len(gains) / length
         noise_var += share * noise
         if spread is None:
-            signal[kept, positions.astype(int)] = gains
+            signal[kept, atoms.astype(int)] = gains
             mean_powers[positions.astype(int)] += share * powers
         else:
-            signal[kept] = np.einsum("tk,mk->tm", gains, spread(positions))
+            signal[kept] = np.einsum("tk,mk->tm", gains, spread(atoms))
             paths.append((positions, powers))
     if spread is None:
         support = np.flatnonzero(mean_powers)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...bindings import core
 from ..ofdm_settings import OfdmSettings
-from ..posteriors import Piecewise
+from ..posteriors import Averaged, Piecewise
 from ..symbols import Symbols
 from . import windows
 
@@ -18,7 +18,7 @@ def estimate_ofdm(batch: Symbols, settings: OfdmSettings, warm_start: Any) -> tu
     channels, boundaries, ambiguity = [], [], np.inf
     for fitted, kept in windows.cut(len(counts), len(batch.received)):
         rows = slice(edges[fitted.start], edges[fitted.stop])
-        channel, warm_start, distance = core().estimate_ofdm(
+        weighted, warm_start, distance = core().estimate_ofdm(
             batch.received[rows],
             batch.pilots[rows],
             batch.carriers[rows],
@@ -30,7 +30,7 @@ def estimate_ofdm(batch: Symbols, settings: OfdmSettings, warm_start: Any) -> tu
             settings.doppler,
             warm_start,
         )
-        channels.append(channel)
+        channels.append(Averaged(weighted) if len(weighted) > 1 else weighted[0][1])
         ambiguity = min(ambiguity, distance)
         if kept.start:
             boundaries.append((times[kept.start - 1] + times[kept.start]) / 2)

@@ -209,7 +209,7 @@ class TrackStream(OfdmStream):
                 yield self._segment(edges[last], report)
 
     def flush(self) -> Iterator[Segment]:
-        self._tracker.reset()
+        self._tracker._restart()
         self._phase, self._updates, self._recent, self._estimate = 0, 0, [], None
         return iter(())
 

@@ -1,0 +1,214 @@
+#include <gnuradio/skts/average/exact.h>
+
+namespace skts {
+namespace {
+
+constexpr double kSweepCost = 100;  // in complex products, of each unknown in `integrate_level`
+
+// The complex products of a tridiagonal form, which run at a third of a matrix product's speed.
+double tridiagonal_cost(double size) { return 2 * size * size * size; }
+
+// Those of the first level, by a dense solve and by the modes of the one Gram matrix that all symbols have.
+double dense_cost(const Problem& problem, const Model& model) {
+  const Operator& op = *problem.op;
+  const double atoms = model.atoms();
+  double rows = 0;
+  for (const Index size : op.counts) rows += size > kRowsPerColumn * atoms ? atoms : size;
+  const Vec& values = problem.bases.get(model.dynamics.doppler, model.dynamics.decay)->values;
+  const double rank =
+      (values.array() > kFaintPair * model.noise / model.atom_powers().sum() * atoms / op.observations)
+          .count();
+  const double size = std::min(rows, std::max(rank, 1.0) * atoms);
+  return op.observations * atoms * std::min(atoms, rows / 2) + tridiagonal_cost(size) +
+         (size < rows ? rows * size * size / 2 : 0);
+}
+
+double diagonal_cost(const Problem& problem, const Model& model) {
+  const Operator& op = *problem.op;
+  const double atoms = model.atoms();
+  return op.fixed ? 3 * tridiagonal_cost(atoms) + atoms * (atoms * op.counts[0] + 4 * op.observations)
+                  : INFINITY;
+}
+
+}  // namespace
+
+struct ExactSmoother::System {
+  std::shared_ptr<const TimeBasis> basis;
+  Indices widths;
+  Index unknowns = 0;
+  bool dual = false;
+  CMat matrix;   // B B^H if `dual`, else B^H B; the lower triangle
+  Vec spectrum;  // in its place, if it is diagonal
+  CVec right;    // y, or B^H y
+};
+
+ExactSmoother::ExactSmoother(const Problem& problem, const Model& model, const Lanes& y)
+    : problem_(problem), model_(model) {
+  const Operator& op = *problem.op;
+  const Atoms atoms = op.atoms(model_.atom_positions());
+  const double power = std::max(op.energies(atoms).dot(model_.atom_powers()) / op.observations, kTiny);
+  model_.powers /= power;
+  model_.scatter.weights /= power;
+  model_.noise /= model.atom_powers().sum();
+  const Vec roots = model_.atom_powers().cwiseSqrt();
+  const bool separable = diagonal_cost(problem, model) < dense_cost(problem, model);
+
+  CMat gram, matched(roots.size(), separable ? op.symbols() : 0);
+  rows_.resize(separable ? 0 : op.observations, roots.size());
+  values_.resize(rows_.rows());
+  for (Index t = 0; t < op.symbols(); ++t) {
+    CMat rows = scale_columns(op.rows(atoms, t), roots), values(op.counts[t], 1);
+    for (Index n = 0; n < op.counts[t]; ++n) values(n) = at(y, op.first_lane[t] * kLanes + n);
+    energy_ += values.squaredNorm();
+    if (separable && t == 0) gram = static_cast<double>(op.symbols()) * inner(rows, rows);
+    if (separable) {
+      matched.col(t) = inner(rows, values);
+    } else {
+      add_symbol(t, std::move(rows), std::move(values));
+    }
+  }
+  rows_.conservativeResize(count(symbols_), Eigen::NoChange);
+  values_.conservativeResize(count(symbols_));
+
+  // In the modes, most pairs of a time function and a mode are too faint to matter.
+  CMat modes = CMat::Identity(roots.size(), roots.size());
+  energies_.setConstant(roots.size(), op.observations);
+  if (separable || rows_.rows() > kRowsPerMode * roots.size()) {
+    eigen(separable ? gram : inner(rows_, rows_), energies_, modes);
+    const Index seen =
+        std::max<Index>(1, (energies_.array() > kFaintPair * std::min(model_.noise, 1.0)).count());
+    if (!separable) modes.conservativeResize(Eigen::NoChange, seen);
+    rows_ = product(rows_, modes);
+  }
+  if (separable) matched_ = inner(modes, matched).transpose();
+  mixing_ = scale_rows(roots, modes);
+}
+
+// A symbol with more rows A than columns says no more than L^H and L^-1 A^H y, where L L^H = A^H A.
+void ExactSmoother::add_symbol(Index t, CMat rows, CMat values) {
+  if (rows.rows() > kRowsPerColumn * rows.cols()) {
+    CMat root = inner(rows, rows);
+    const double ridge = kGramRidge * root.diagonal().real().maxCoeff() + kTiny;
+    for (Index k = 0; k < rows.cols(); ++k) root(k, k) += ridge;
+    cholesky(root, ridge);
+    values = solve_lower(root, inner(rows, values));
+    rows = root.adjoint();
+  }
+  rows_.middleRows(count(symbols_), rows.rows()) = rows;
+  values_.segment(count(symbols_), rows.rows()) = values;
+  symbols_.insert(symbols_.end(), rows.rows(), t);
+}
+
+double ExactSmoother::cost(const Problem& problem, const Model& model) {
+  return std::min(dense_cost(problem, model), diagonal_cost(problem, model));
+}
+
+double ExactSmoother::cost(double doppler) const {
+  const System s = outline(doppler);
+  const double rows = rows_.rows();
+  if (diagonal()) return s.unknowns * (matched_.rows() + kSweepCost);
+  return s.dual ? tridiagonal_cost(rows) : tridiagonal_cost(s.unknowns) + rows * s.unknowns * s.unknowns / 2;
+}
+
+ExactSmoother::System ExactSmoother::outline(double doppler) const {
+  System s;
+  s.basis = problem_.bases.get(doppler, model_.dynamics.decay);
+  const double least = kFaintPair * std::min(model_.noise, 1.0);
+  for (const double value : s.basis->values) {
+    const Index width = (energies_.head(rows_.cols()).array() * value > least).count();
+    if (width == 0 && s.unknowns > 0) break;
+    s.unknowns += s.widths.emplace_back(std::max<Index>(width, 1));
+  }
+  s.dual = !diagonal() && rows_.rows() <= s.unknowns;
+  return s;
+}
+
+// B^H
+CMat ExactSmoother::adjoint_design(const System& s) const {
+  CMat design(s.unknowns, rows_.rows());
+  for (Index n = 0; n < rows_.rows(); ++n) {
+    for (Index i = 0, next = 0; i < count(s.widths); ++i) {
+      const double function = s.basis->functions(symbols_[n], i);
+      for (Index m = 0; m < s.widths[i]; ++m) design(next++, n) = function * std::conj(rows_(n, m));
+    }
+  }
+  return design;
+}
+
+ExactSmoother::System ExactSmoother::system(double doppler) const {
+  System s = outline(doppler);
+  if (diagonal()) {
+    const Mat functions = s.basis->functions.leftCols(count(s.widths)).transpose();
+    const CMat right = product(functions, matched_);
+    s.spectrum.resize(s.unknowns), s.right.resize(s.unknowns);
+    for (Index i = 0, next = 0; i < functions.rows(); ++i) {
+      const double value = functions.row(i).squaredNorm() / functions.cols();
+      for (Index m = 0; m < s.widths[i]; ++m, ++next)
+        s.spectrum(next) = value * energies_(m), s.right(next) = right(i, m);
+    }
+    return s;
+  }
+  const Index size = std::min(rows_.rows(), s.unknowns);
+  s.matrix.setZero(size, size);
+  if (!s.dual) {
+    const CMat design = adjoint_design(s);
+    Kernels<Complex>::add_abh(s.matrix, 1, design, design, true);
+    s.right = product(design, CMat(values_));
+    return s;
+  }
+  // B B^H is the correlation of the rows' times, entry by entry times that of their modes.
+  if (products_.size() == 0) Kernels<Complex>::add_abh(products_.setZero(size, size), 1, rows_, rows_, true);
+  std::fill(s.widths.begin(), s.widths.end(), rows_.cols());
+  s.unknowns = count(s.widths) * rows_.cols();
+  const Mat functions = s.basis->functions.leftCols(count(s.widths)).transpose();
+  const Mat correlation = inner(functions, functions);
+  for (Index l = 0; l < size; ++l) {
+    for (Index n = l; n < size; ++n) s.matrix(n, l) = products_(n, l) * correlation(symbols_[n], symbols_[l]);
+  }
+  s.right = values_;
+  return s;
+}
+
+Level ExactSmoother::level(double doppler) const {
+  System s = system(doppler);
+  Tridiagonal form = diagonal() ? Tridiagonal{s.spectrum, Vec::Zero(s.unknowns)}
+                                : tridiagonalise(std::move(s.matrix), s.right);
+  return integrate_level(problem_, {std::move(form), std::move(s.right), s.dual, energy_});
+}
+
+ExactPosterior ExactSmoother::solve(double doppler, const Level& level) const {
+  System s = system(doppler);
+  CMat solution, factor;
+  if (!diagonal()) {
+    for (Index j = 0; j < s.matrix.rows(); ++j) s.matrix(j, j) += level.ratio;
+    cholesky(s.matrix, level.ratio);
+    invert_lower(s.matrix);
+    if (s.dual)
+      Kernels<Complex>::add_abh(factor.setZero(rows_.rows(), s.unknowns), 1, s.matrix, adjoint_design(s));
+    solution = inner(s.dual ? factor : s.matrix, product(s.matrix, CMat(s.right)));
+    if (!s.dual) factor = std::sqrt(level.ratio) * s.matrix;
+  }
+  CMat modes = CMat::Zero(count(s.widths), rows_.cols());
+  Mat variances = Mat::Ones(diagonal() * modes.rows(), modes.cols());
+  for (Index i = 0, next = 0; i < modes.rows(); ++i) {
+    for (Index m = 0; m < s.widths[i]; ++m, ++next) {
+      modes(i, m) = diagonal() ? s.right(next) / (s.spectrum(next) + level.ratio) : solution(next);
+      if (diagonal()) variances(i, m) = level.ratio / (s.spectrum(next) + level.ratio);
+    }
+  }
+
+  const double scale = std::min(level.noise / level.ratio, kMostScale * energy_ / problem_.op->observations);
+  Model model = model_;
+  model.powers *= scale;
+  model.scatter.weights *= scale;
+  model.noise = level.noise;
+  model.dynamics.doppler = doppler;
+  const double prior = model.atom_powers().sum();
+  return {std::move(model),
+          s.basis,
+          std::sqrt(scale) * mixing_,
+          product(modes, CMat(mixing_.transpose())),
+          {s.widths, std::move(factor), s.dual, prior, std::move(variances)}};
+}
+
+}  // namespace skts

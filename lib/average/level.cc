@@ -1,0 +1,76 @@
+#include <gnuradio/skts/average/level.h>
+
+namespace skts {
+namespace {
+
+constexpr Index kLevelPoints = 32;  // ratios tried at a time
+using Ratios = Eigen::Array<double, kLevelPoints, 1>;
+
+// The prior density of the logarithm of the noise over the signal: flat, with exponential tails.
+double ratio_prior(double log_ratio) {
+  const double low = -std::log(kHighestSnr), high = -std::log(kLowestSnr);
+  return -std::log(high - low + 1 / kHighSnrFall + 1 / kLowSnrFall) -
+         kHighSnrFall * std::max(low - log_ratio, 0.0) - kLowSnrFall * std::max(log_ratio - high, 0.0);
+}
+
+// The covariance is scale C, with quadratic = y^H C^-1 y and a noise of scale ratio. Unless the caller gave
+// the noise, the scale has Jeffreys' prior.
+Level level_at(const Problem& problem, double ratio, double quadratic, double log_det) {
+  const double n = problem.op->observations;
+  if (const auto noise = problem.known.noise)
+    return {-n * std::log(*noise / ratio) - quadratic * ratio / *noise - log_det, ratio, *noise};
+  return {-n * std::log(quadratic) - log_det, ratio, ratio * quadratic / std::max(n - 1, 1.0)};
+}
+
+}  // namespace
+
+Level noise_alone(const Problem& problem) { return level_at(problem, 1, energy(problem.y), 0); }
+
+// Each ratio takes one sweep of an L D L^T factorisation. The ratios tried close in on those that matter.
+Level integrate_level(const Problem& problem, const ReducedSystem& s) {
+  const Index size = s.right.size(), n = problem.op->observations;
+  const double outside = s.dual ? std::max(s.energy - s.right.squaredNorm(), 0.0) : 0;
+  double low = std::log(kNoiseFloor), high = std::log(kMostRatio);
+  for (;;) {
+    const Ratios logs = Ratios::LinSpaced(low, high), ratios = logs.exp();
+    Ratios pivots = Ratios::Ones(), re = Ratios::Zero(), im = re, sum = re, determinant = pivots;
+    Ratios log_det = (n - size) * logs;
+    for (Index j = 0; j < size; ++j) {
+      const double below = j ? s.form.below(j - 1) : 0;
+      const Ratios factor = below / pivots;
+      pivots = (s.form.diagonal(j) + ratios - below * factor).max(ratios);
+      re = s.right(j).real() - factor * re;
+      im = s.right(j).imag() - factor * im;
+      sum += (re.square() + im.square()) / pivots;
+      determinant *= pivots;
+      constexpr Index kSafeFactors = 24;  // each within 1e12 of one
+      if ((j + 1) % kSafeFactors == 0 || j + 1 == size)
+        log_det += std::exchange(determinant, Ratios::Ones()).log();
+    }
+    const Ratios quadratic = s.dual ? Ratios(sum + outside / ratios) : Ratios((s.energy - sum) / ratios);
+    Ratios heights, noises;
+    for (Index g = 0; g < kLevelPoints; ++g) {
+      const Level here =
+          level_at(problem, ratios(g), std::max(quadratic(g), kGramRidge * s.energy / ratios(g)), log_det(g));
+      heights(g) = here.evidence + ratio_prior(logs(g));
+      noises(g) = here.noise;
+    }
+    const double top = heights.maxCoeff(), step = logs(1) - logs(0);
+    const Indices likely = select(kLevelPoints, [&](Index g) { return !(heights(g) < top - kLevelReach); });
+    const Index first = std::max<Index>(likely.front() - 1, 0),
+                last = std::min(likely.back() + 1, kLevelPoints - 1);
+    if (3 * (last - first) < kLevelPoints && step * std::sqrt(n) > 1) {
+      low = logs(first), high = logs(last);
+      continue;
+    }
+    const Ratios weights = (heights - top).exp();
+    const double total = weights.sum();
+    // The mean of the share by which a typical mode is shrunk, which the highest ratios do not swamp.
+    const double share = (weights * ratios / (kRatioKnee + ratios)).sum() / total,
+                 ratio = kRatioKnee * share / (1 - share);
+    return {top + std::log(total * step), ratio,
+            problem.known.noise.value_or((weights * noises).sum() / total)};
+  }
+}
+
+}  // namespace skts
