@@ -160,6 +160,25 @@ def test_bursts_are_estimated_apart(mode):
         np.testing.assert_allclose(response, first, atol=1e-5)
 
 
+@MODES
+def test_bursts_with_only_a_preamble_hold_it_and_share_their_pdp(mode):
+    pattern = skts.PilotPattern.random(128, 12, every=10, cycle=1, occupied=100)
+    bursts = [link([10], doppler=0, seed=seed, pattern=pattern) for seed in range(50)]
+    received, truth = map(np.vstack, zip(*bursts, strict=True))
+
+    def through(symbols):
+        block = skts.ofdm_estimator(pattern, (0, 32), mode, length_tag="length")
+        tags = [(first, "length", 10) for first in range(0, len(symbols), 10)]
+        return fg.through(block, symbols, tags=tags)[0].data
+
+    response = through(received)
+    np.testing.assert_allclose(response[9::10], response[::10], atol=1e-5)
+    # Three known delays leave 3 / 12 of the noise, or -26 dB.
+    assert error_db(response[300:], truth[300:]) < -23
+    alone = np.vstack([through(burst) for burst in np.split(received[300:], 20)])
+    assert error_db(response[300:], truth[300:]) < error_db(alone, truth[300:]) - 1
+
+
 def test_burst_is_sent_without_waiting_for_the_next():
     top = gr.top_block()
     source = pdu.pdu_to_tagged_stream(gr.types.complex_t, "length")

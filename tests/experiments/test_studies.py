@@ -40,7 +40,7 @@ ORDERINGS = {
     "single-carrier": ["oracle rt-skts", "auto kalman", "skts rls"],
     "mri": ["oracle bpdn", "skts bpdn", "auto bpdn"],
     "accuracy": ["bound causal-bound", "auto wiener", "auto-track interpolation", "wiener-span wiener"],
-    "pilots": ["bound wiener", "bound auto"],
+    "pilots": ["bound auto", "auto wiener"],
 }
 
 

@@ -5,13 +5,15 @@ estimator claimed, or the same error twice if it claims none.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from gnuradio import skts
 from gnuradio.skts.experiments.baselines.wiener import jakes_kernel
 from scipy.linalg import toeplitz
 
-from support import impairments
+from support import csi_logs, impairments
+from support.frames import Link, centred, preamble, staggered
 from support.ofdm_cases import CLUSTER, DENSE, EVA, FOUR, SETTINGS, USED, draw, fading, normal, steering
 
 _rng = np.random.default_rng(0)
@@ -76,6 +78,51 @@ def tracking(case, first, **options):
         response = np.concatenate([each.response(USED) for each in found])
         claimed = [each.error_var(USED[::40]) for each in found]
         return np.mean(abs(response - case.truth[first::2]) ** 2), np.mean(claimed)
+
+    return run
+
+
+def short_frames(seeds, layout, paths, snr, doppler=0, width=52, tracked=False):
+    used = centred(width)
+    layout = layout(used)
+    link = Link(layout, 14, used, 64, (0, 12), snr, doppler)
+
+    def run(seed):
+        rng = np.random.default_rng(seed)
+        drawn = rng.uniform(0, 10, paths), 10 ** rng.uniform(-1.2, 0, paths)
+        errors = link.scores(rng, lambda _: drawn, 1, tracked, peer=False)
+        return tuple(errors[:, max(layout) if tracked else slice(None)].reshape(2, -1).mean(axis=1))
+
+    return [partial(run, seed) for seed in seeds]
+
+
+def frame_after_frame(seed):
+    def run():
+        rng, found, sums = np.random.default_rng(seed), None, 0
+        link = Link({0: np.sort(rng.choice(USED, 16, replace=False))}, 1, USED, 1024, (0, 60), 15)
+        for _ in range(24):
+            truth, received = link.draw(rng, *EVA)
+            found = link.estimate(received, start=found)
+            sums += np.array([np.mean(abs(found.response(USED) - truth) ** 2), found.error_var(USED).mean()])
+        return tuple(sums)
+
+    return run
+
+
+def logged(seed, tracked=False):
+    log = csi_logs.csi_log(seed, packets=40 if tracked else 24)
+    symbols = log.received, np.ones_like(log.received), np.broadcast_to(csi_logs.CARRIERS, log.received.shape)
+
+    def run():
+        tracker = skts.OfdmTracker(**csi_logs.SETTINGS)
+        found = (
+            [tracker.update(*s) for s in zip(*symbols, strict=True)][10:]
+            if tracked
+            else [skts.estimate_ofdm(*symbols, **csi_logs.SETTINGS)]
+        )
+        response = np.concatenate([each.response(csi_logs.CARRIERS) for each in found])
+        claimed = np.mean([each.error_var(csi_logs.CARRIERS) for each in found])
+        return np.mean(abs(response - log.truth[-len(response) :]) ** 2), claimed
 
     return run
 
@@ -168,6 +215,13 @@ def workloads(seed=0, repeats=1):
         "jumps": smoothed(6, impairments.window_jumps),
         "jumps, comb": smoothed(5, impairments.window_jumps, **COMB),
         "interferer": smoothed(4, impairments.interferer),
+        "jitter": [logged(each) for each in seeds(4)],
+        "12 pilots": short_frames(seeds(30), lambda used: {2: used[4::4]}, 3, 25),
+        "6 pilots, 5 dB": short_frames(seeds(30), lambda used: {2: used[::2]}, 3, 5, width=12),
+        "slot": short_frames(seeds(20), lambda used: dict.fromkeys((2, 11), used[::3]), 30, 20, 0.005),
+        "preamble": short_frames(seeds(12), lambda used: preamble(used, 14), 5, 30, 0.005),
+        "staggered": short_frames(seeds(12), lambda used: staggered(used, 3, 3, 8), 4, 25, 0.02),
+        "frame after frame": [frame_after_frame(each) for each in seeds(1)],
         "matrices": [matrices(each, 0.8, fixed) for each in seeds(3) for fixed in (False, True)],
         "white gains": [matrices(each, 0, sparsity=20) for each in seeds(3)],
         "short training": [single_carrier(each, 30, 0) for each in seeds(12)],
@@ -187,6 +241,10 @@ def workloads(seed=0, repeats=1):
         "tracking, jumps": tracked(impairments.window_jumps),
         "tracking, phase noise": tracked(impairments.phase_noise),
         "tracking, interferer": tracked(impairments.interferer),
+        "tracking, jitter": [logged(each, tracked=True) for each in seeds(2)],
+        "tracking, preamble": short_frames(
+            seeds(6), lambda used: preamble(used, 14), 5, 30, 0.002, tracked=True
+        ),
         "tracking taps": [sc_tracking(each, doppler) for each in seeds(1) for doppler in (1e-4, 2e-3)],
         "tracking taps, change": [sc_tracking(each, 5e-4, change=True) for each in seeds(2)],
     }
