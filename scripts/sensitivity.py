@@ -3,7 +3,7 @@
 Usage: .venv/bin/python scripts/sensitivity.py [CONSTANT ...]
 
 It builds a copy of the core whose constants can be scaled from the environment, and runs the workloads of
-tests/support/workloads.py on it. All constants take about 40 minutes of processor time.
+tests/support/workloads.py on it. All constants take about an hour of processor time.
 """
 
 import os
@@ -31,6 +31,11 @@ inline double scaled(const char* name, double value) {
   return std::getenv(name) ? value * std::atof(std::getenv(name)) : value;
 }
 """
+REACHED = {
+    "tracking": "tracking",
+    "average": "one symbol|12 pilots|6 pilots|slot|preamble|staggered|frame|short|jitter|tracking, preamble",
+}
+"""The workloads that a layer's constants meet. The other layers' meet all but the trackers' special ones."""
 LEAST_DB, LEAST_TIME_RATIO, LEAST_SECONDS = 0.1, 1.5, 0.05
 
 Workloads = dict[str, list[Callable[[], tuple[float, float]]]]
@@ -129,8 +134,7 @@ def main(chosen: list[str]) -> None:
     usual.update(run(every, {}))
     jobs = []
     for header in headers(ROOT):
-        # Of the trackers' workloads, the other layers get only the plain one.
-        pattern = "tracking" if header.parent.name == "tracking" else "(?!tracking.)"
+        pattern = REACHED.get(header.parent.name, "(?!tracking.)")
         reached[header] = {name: runs for name, runs in every.items() if re.match(pattern, name)}
         found = CONSTANT.findall(header.read_text())
         jobs += [(header, *constant) for constant in found if not chosen or constant[1] in chosen]
