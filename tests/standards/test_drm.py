@@ -6,21 +6,17 @@ from support.drm_signal import broadcast
 from support.lte_signal import noise, receive
 from support.sounding import assert_paths, sound
 
-ALIASED = pytest.mark.xfail(reason="the estimator may take an echo for its alias in delay and Doppler")
-
 
 @pytest.mark.parametrize(
     ("mode", "edges", "bandwidth", "rate", "offset", "paths"),
     [
         ("A", (-102, 102), 9000, 12e3, -286, ((0, 0, 0.2), (700, -4, -0.3), (1900, -10, 0))),
-        pytest.param("A", (2, 114), 5000, 24e3, 5432, ((-1200, -5, 0), (0, 0, 0.1)), marks=ALIASED),
+        ("A", (2, 114), 5000, 24e3, 5432, ((-1200, -5, 0), (0, 0, 0.1))),
         ("B", (-103, 103), 10000, 12e3, 19, ((0, 0, 0.5), (2100, -3, -0.5), (4000, -12, 1))),
         ("B", (-87, 279), 18000, 48e3, -9000, ((-4400, -3, 0.3), (0, 0, 0))),
         ("C", (-69, 69), 10000, 20250, 1234, ((0, 0, 1), (4500, -2, -1))),
-        pytest.param(
-            "D", (-44, 44), 10000, 12e3, -53, ((-6000, -3, 2), (-2500, -6, 0), (0, 0, -1)), marks=ALIASED
-        ),
-        pytest.param("D", (-43, 135), 20000, 44.1e3, 0, ((0, 0, 0), (6000, -6, 2)), marks=ALIASED),
+        ("D", (-44, 44), 10000, 12e3, -53, ((-6000, -3, 2), (-2500, -6, 0), (0, 0, -1))),
+        ("D", (-43, 135), 20000, 44.1e3, 0, ((0, 0, 0), (6000, -6, 2))),
     ],
 )
 def test_sounds_the_layers_in_every_mode(mode, edges, bandwidth, rate, offset, paths):
@@ -60,3 +56,14 @@ def test_a_fade_of_the_strongest_layer_is_no_absence():
     report = sound(receive(broadcast("B", -103, 103), 12e3, paths=paths, snr_db=25), 12e3)
     assert report["sounded_s"] > 2.3
     assert_paths(report, ((0, 0), (2600, -2)), 20, 0.5)
+
+
+def test_a_late_layer_that_becomes_the_strongest_leaves_the_first_in_its_place():
+    """About the late layer, the first would lie outside the range of delays, and its alias inside."""
+    samples, rate = broadcast("D", -44, 44)
+    sent = np.tile(samples, 10), rate
+    first, late = (receive(sent, 12e3, paths=((delay, 0, 0),), snr_db=None) for delay in (0, 4700))
+    gain = np.interp(np.linspace(0, 1, len(first)), (0.25, 0.4), (1, 0.3))
+    report = sound(gain * first + 0.85 * late + 0.05 * noise(len(first)), 12e3)
+    assert_paths(report, ((-4700, 10 * np.log10(np.mean(gain**2) / 0.85**2)), (0, 0)), 20)
+    assert report["snr_db"] == pytest.approx(10 * np.log10((np.mean(gain**2) + 0.85**2) / 0.05**2), abs=1)

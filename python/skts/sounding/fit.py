@@ -32,9 +32,9 @@ def occupied_range_s(pilots: Pilots, grid: PilotGrid) -> tuple[float, float]:
         return low_s, high_s
     taper = np.kaiser(width, _TAPER_BETA)[pilots.carriers - lowest]
     correlator = DifferentialCorrelator(replace(pilots, values=pilots.values * taper), grid.detection_range_s)
-    pdp, delays_s = correlator.pdp(), correlator.delays_s
+    pdp, delays_s = correlator.pdp(), correlator.delays_from(low_s)
     least = max(_SIGMAS * np.median(abs(pdp)) / _MEDIAN_DEVIATION, _SIDE_LOBES * pdp.max())
-    held_s = delays_s[(pdp > least) & (low_s <= delays_s) & (delays_s <= high_s)]
+    held_s = delays_s[(pdp > least) & (delays_s <= high_s)]
     if not len(held_s):
         return low_s, high_s
     return max(low_s, held_s.min() - _MARGIN_BINS * bin_s), min(high_s, held_s.max() + _MARGIN_BINS * bin_s)

@@ -13,6 +13,7 @@ from ..phy import Array
 from ..phy.sync.differential import CERTAIN_SCORE, DifferentialCorrelator
 from ..phy.sync.grid import PilotGrid, Pilots
 from ..phy.sync.timing import Timing, demodulate
+from ..phy.sync.timing_loop import with_best_window
 from .interface import Lock
 
 _USED_SHARE = 0.95
@@ -75,7 +76,8 @@ def refined_and_unwrapped(
     lock = Lock.refined(standard, samples, _unwrapped(samples, grid, timing), timing, max_sfo, **rest)
     # Of two equal paths, the other may now be delay 0, and the ranges are about that.
     if abs(timing.time_s(lock.timing.origin)) > grid.detection_range_s[1]:
-        return replace(lock, grid=_unwrapped(samples, grid, lock.timing))
+        grid = _unwrapped(samples, grid, lock.timing)
+        return replace(lock, grid=grid, timing=with_best_window(samples, grid, lock.timing))
     return lock
 
 

@@ -64,7 +64,7 @@ class DifferentialCorrelator:
         self._places = pilots.numbers[first] % pilots.cycle
         cir = fft.ifft(spectra, norm="ortho")
         self._products = cir[first + 1] * cir[first].conj()
-        window = (detection_range_s[0] <= self.delays_s) & (self.delays_s <= detection_range_s[1])
+        window = self.delays_from(detection_range_s[0]) <= detection_range_s[1]
         self._sums = self._products.sum(axis=1, where=window)  # s[t] = Σ_d window[d] p[t, d]
 
         # s = Σ_kl conj(a[k]) W[k - l] b[l], for the pair's spectra a and b and the window's transform W.
@@ -74,6 +74,10 @@ class DifferentialCorrelator:
         spread = fft.irfft(fft.rfft(powers[first]) * kernel, fft_len)
         self.variances = np.maximum(np.sum(spread * powers[first + 1], axis=1), 0)
         """Of each pair's sum, were the symbols noise."""
+
+    def delays_from(self, low_s: float) -> Array:
+        """`delays_s`, unwrapped to lie from `low_s` on. An echo may be over half a useful part away."""
+        return self.delays_s - np.floor((self.delays_s - low_s) * self._spacing_hz) / self._spacing_hz
 
     def coherence(self, cfo_hz: float = 0.0) -> Array:
         """Re(s exp(-j 2π CFO Δt)), (pairs,): a measure of the energy that the two symbols share."""
@@ -126,10 +130,10 @@ class DifferentialCorrelator:
 
     def strongest_s(self, pdp: Array, low_s: float, high_s: float) -> float:
         """The delay, from `low_s` to `high_s`, at which `pdp` (D,) peaks."""
-        fine = fft.fftshift(fft.irfft(fft.rfft(pdp), _OVERSAMPLING * len(pdp)))
-        delays_s = fft.fftshift(fft.fftfreq(len(fine), self._spacing_hz))
-        inside = (low_s <= delays_s) & (delays_s <= high_s)
-        return parabolic_peak(delays_s[inside], fine[inside])
+        fine = fft.irfft(fft.rfft(pdp), _OVERSAMPLING * len(pdp))
+        step_s = 1 / (len(fine) * self._spacing_hz)
+        steps = np.arange(math.ceil(low_s / step_s), math.floor(high_s / step_s) + 1)[: len(fine)]
+        return parabolic_peak(steps * step_s, fine[steps % len(fine)])
 
     def timing_offset_s(self, pdp: Array, reference: Array, max_s: float) -> float:
         """How much later, within ±`max_s`, `pdp` lies than `reference`."""

@@ -26,6 +26,8 @@ _HANDOVER_RATIO = 2
 """A distant path becomes delay 0 only when this much stronger, so that equal paths do not take turns."""
 _WEAKEST_PATH = 0.01
 """Against the strongest. Below it the PDP is side lobes and noise, which must not move the window."""
+_OVER_NOISE = 8
+"""By which a path stands out of the median of the PDP."""
 _CP_MARGIN, _RINGING = 0.1, 0.05
 """The share of the prefix, at each end, that is left to the filters' ringing; and what that counts for."""
 _ADVANCES = np.linspace(0.025, 0.975, 39)
@@ -59,6 +61,12 @@ def refine(
     return timing, correlate(samples, grid, timing)
 
 
+def with_best_window(samples: Array, grid: PilotGrid, timing: Timing) -> Timing:
+    """`timing`, with the FFT window that suits the paths in the grid's range of delays."""
+    correlator = correlate(samples, grid, timing)
+    return replace(timing, advance_s=_best_advance_s(correlator.delays_s, correlator.pdp(), grid))
+
+
 class TimingLoop:
     """Takes the pilots batch after batch, and steers `timing` by how their PDP moves."""
 
@@ -82,8 +90,7 @@ class TimingLoop:
         reference = (1 - _PDP_GAIN) * reference + _PDP_GAIN * _advanced(pdp, delay_s, grid.spacing_hz)
 
         strongest_s = correlator.strongest_s(reference, *grid.delay_range_s)
-        low_s, high_s = grid.detection_range_s
-        if not low_s / 2 <= strongest_s <= high_s / 2 and reference.max() > _HANDOVER_RATIO * reference[0]:
+        if _hands_over(correlator, reference, strongest_s, grid):
             delay_s += strongest_s
             reference = _advanced(reference, strongest_s, grid.spacing_hz)
         self._reference_pdp = reference
@@ -124,6 +131,17 @@ def _detect(pilots: Pilots, correlator: DifferentialCorrelator) -> tuple[float, 
     return score, cfo_hz
 
 
+def _hands_over(correlator: DifferentialCorrelator, pdp: Array, delay_s: float, grid: PilotGrid) -> bool:
+    """Whether the strongest path, at `delay_s`, is to be delay 0. Not if another would leave the range."""
+    (near_low_s, near_high_s), (low_s, high_s) = grid.detection_range_s, grid.delay_range_s
+    if near_low_s / 2 <= delay_s <= near_high_s / 2 or pdp.max() <= _HANDOVER_RATIO * pdp[0]:
+        return False
+    delays_s = correlator.delays_from(low_s)
+    paths = (delays_s <= high_s) & (pdp > max(_WEAKEST_PATH * pdp.max(), _OVER_NOISE * np.median(abs(pdp))))
+    moved_s = delays_s[paths] - delay_s
+    return bool(np.all((low_s <= moved_s) & (moved_s <= high_s)))
+
+
 def _advanced(pdp: Array, delay_s: float, spacing_hz: float) -> Array:
     """`pdp` (D,), with every path `delay_s` sooner."""
     spectrum = fft.rfft(pdp)
@@ -137,7 +155,8 @@ def _best_advance_s(delays_s: Array, pdp: Array, grid: PilotGrid) -> float:
     ISI(advance) = Σ_d pdp[d] (how far delays_s[d] + advance lies outside the prefix)
     """
     low_s, high_s = grid.delay_range_s
-    paths = (low_s <= delays_s) & (delays_s <= high_s) & (pdp > _WEAKEST_PATH * pdp.max())
+    delays_s = low_s + (delays_s - low_s) % (1 / grid.spacing_hz)
+    paths = (delays_s <= high_s) & (pdp > _WEAKEST_PATH * pdp.max())
     advances_s = _ADVANCES * grid.cp_s
     outside_s = abs(delays_s[paths] + advances_s[:, None] - grid.cp_s / 2) - grid.cp_s / 2
     ringing_s = _RINGING * np.maximum(outside_s + _CP_MARGIN * grid.cp_s, 0)
