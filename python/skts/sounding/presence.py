@@ -21,6 +21,9 @@ _RUN_SHARE, _PAIR_SHARE = 0.5, 0.3
 _ABSENT_SIGMAS = 3
 _MOST_ECHOES, _STRONG_ECHO = 3, 0.2
 """Of those outside the detection range that count too, and their least share of the strongest path."""
+_STRAY_RATIO, _STRAY_SHARE = 10, 0.5
+"""A stray symbol's squared distance from its neighbours: against the usual one, and the pilots' power."""
+_FEWEST_DISTANCES = 8
 
 
 def present(pilots: Pilots, lock: Lock) -> Array:
@@ -28,7 +31,7 @@ def present(pilots: Pilots, lock: Lock) -> Array:
 
     A run goes if it has under half the typical coherence beyond chance. One that the batch's edge cuts short
     is not given the benefit of chance, and goes with its neighbour. A single symbol goes if it clearly
-    matches neither neighbour.
+    matches neither neighbour, or strays from them.
     """
     grid, run_s = lock.grid, lock.run_s
     first, coherence, variances = _coherence(pilots, grid)
@@ -58,16 +61,46 @@ def present(pilots: Pilots, lock: Lock) -> Array:
     vouched = first[~lacking(coherence, typical, _PAIR_SHARE, variances * ~at_cut)]
     paired = np.isin(np.arange(len(runs)), (first, first + 1))
     matched = np.isin(np.arange(len(runs)), (vouched, vouched + 1)) | (~paired & ~cut[runs])
-    return ~absent[runs] & matched & (pilots.received * pilots.values).any(axis=1)
+    kept = ~absent[runs] & matched & (pilots.received * pilots.values).any(axis=1)
+    kept[kept] = ~_strays(pilots.rows(kept))
+    return kept
+
+
+def _strays(pilots: Pilots) -> Array:
+    """Which symbols (T,) are far from the nearest ones on the same carriers, where the others are close.
+
+    On a few pilots, noise can be coherent with a neighbour by chance. It cannot equal it.
+    """
+    latest: dict[bytes, int] = {}
+    pairs = []
+    for row, carriers in enumerate(pilots.carriers):
+        if (comb := carriers.tobytes()) in latest:
+            pairs.append((latest[comb], row))
+        latest[comb] = row
+    if len(pairs) < _FEWEST_DISTANCES:
+        return np.zeros(len(pilots.times_s), bool)
+    before, after = np.transpose(pairs)
+    gains = pilots.received / np.where(pilots.values != 0, pilots.values, np.inf)
+    distances = np.sum(
+        abs(gains[after] - gains[before]) ** 2, axis=1, where=(gains[after] * gains[before]) != 0
+    )
+    gaps_s = pilots.times_s[after] - pilots.times_s[before]
+    # Fading takes a channel further over a longer gap.
+    usual = np.median(distances) * np.maximum(gaps_s / np.median(gaps_s), 1) ** 2
+    power = np.median(np.sum(abs(gains) ** 2, axis=1))
+    near = distances <= np.maximum(_STRAY_RATIO * usual, _STRAY_SHARE * power)
+    rows = np.arange(len(gains))
+    return np.isin(rows, (before, after)) & ~np.isin(rows, (before[near], after[near]))
 
 
 def _coherence(pilots: Pilots, grid: PilotGrid) -> tuple[Array, Array, Array]:
     """Each pair's earlier row, coherence and variance. Strong echoes count, so that a fade is no absence."""
     correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
     coherence, variances = correlator.coherence(), correlator.variances
-    pdp, delays_s, (low_s, high_s) = correlator.pdp(), correlator.delays_s, grid.detection_range_s
+    pdp, (low_s, high_s) = correlator.pdp(), grid.detection_range_s
+    delays_s = correlator.delays_from(grid.delay_range_s[0])
     least = _STRONG_ECHO * pdp.max()
-    pdp, delay_s = pdp * ((grid.delay_range_s[0] <= delays_s) & (delays_s <= grid.delay_range_s[1])), 0.0
+    pdp, delay_s = pdp * (delays_s <= grid.delay_range_s[1]), 0.0
     for _ in range(_MOST_ECHOES):
         pdp[(delay_s + low_s <= delays_s) & (delays_s <= delay_s + high_s)] = 0
         if not pdp.max() > max(least, 0):
