@@ -68,6 +68,10 @@ Level integrate_level(const Problem& problem, const ReducedSystem& s) {
     // The mean of the share by which a typical mode is shrunk, which the highest ratios do not swamp.
     const double share = (weights * ratios / (kRatioKnee + ratios)).sum() / total,
                  ratio = kRatioKnee * share / (1 - share);
+    if (n == 1 && !problem.known.noise) {  // Nothing is left to judge it by, so it gets the prior's middle.
+      const double usual = 1 / std::sqrt(kLowestSnr * kHighestSnr);
+      return {top + std::log(total * step), usual, usual * s.energy};
+    }
     return {top + std::log(total * step), ratio,
             problem.known.noise.value_or((weights * noises).sum() / total)};
   }

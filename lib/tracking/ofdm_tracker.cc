@@ -207,7 +207,7 @@ void OfdmTracker::relearn_a_little() {
 
 void OfdmTracker::prepare_successor(const OfdmProblem& problem, const Posterior& found,
                                     const Posterior& spread) {
-  const Members members = average(problem, found, earlier_, {kTrackerBudget, [] {}});
+  const Members members = average(problem, found, earlier_, Budget([] {}, kTrackerBudget));
   std::optional<Posterior> hedged;
   if (!members.empty()) hedged.emplace(problem, hedge(members));
   const auto model = std::make_shared<ChannelModel>(problem, found, hedged ? *hedged : spread);

@@ -23,7 +23,7 @@ py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& se
     const OfdmProblem problem(pilots, {fft_len, low, high}, {noise, doppler, {}, {}, {}});
     const Posterior posterior = fit_batch(problem, start, interruptible());
     const Pdp earlier = start ? start->pdp : Pdp();
-    const Members members = average(problem, posterior, earlier, {kBudget, interruptible()});
+    const Members members = average(problem, posterior, earlier, Budget(interruptible()));
     weighted = member_channels(problem, posterior, members);
     warm = {problem, posterior};
     if (start) warm.batches += start->batches;
@@ -44,7 +44,7 @@ py::tuple fit_gains(const std::function<std::shared_ptr<Operator>()>& make, cons
     const auto op = make();
     const Problem problem(op, flat(y), ramp(op->symbols()), known);
     const Posterior posterior = fit_batch(problem, start, interruptible());
-    mean = mean_gains(problem, posterior, average(problem, posterior, {}, {kBudget, interruptible()}));
+    mean = mean_gains(problem, posterior, average(problem, posterior, {}, Budget(interruptible())));
     powers = std::pow(problem.unit(), 2) * posterior.realised_powers();
     warm = {problem, posterior};
   }

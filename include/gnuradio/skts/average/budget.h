@@ -1,13 +1,13 @@
 // Bounds the work of an average. It counts operations, not seconds, so results do not depend on the machine.
 #pragma once
 
-#include "../numeric/types.h"
+#include "tuning.h"
 
 namespace skts {
 
 class Budget {
  public:
-  Budget(double products, Poll poll) : left_(products), poll_(std::move(poll)) {}
+  explicit Budget(Poll poll, double products = kBudget) : left_(products), poll_(std::move(poll)) {}
 
   // Takes `products` complex products, if that many are left.
   bool afford(double products) {
