@@ -55,7 +55,8 @@ class Averager {
     if (!sparse && !(wiener && (delays.size() == 0 || wiener->score() > rough_score() + kHopeless)))
       return {};
     const Level silence = noise_alone(problem_);
-    keep(Candidate{nullptr, {silence.evidence, 0, silence}, nullptr, kSilencePrice, false});
+    if (op_.observations > 1)
+      keep(Candidate{nullptr, {silence.evidence, 0, silence}, nullptr, kSilencePrice, false});
     const Candidate best = sparse && (!wiener || sparse->score() > wiener->score()) ? *sparse : *wiener;
     if (const Pdp pdp = compact(op_, earlier, 0); pdp.delays.size())
       keep(vary(best, pdp, 0, sparse.has_value()));
