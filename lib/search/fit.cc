@@ -26,6 +26,7 @@ struct Attempts {
   const SymbolCirs& cirs() { return cached_cirs ? *cached_cirs : cached_cirs.emplace(problem); }
   // The start that an alignment gives, if there are so many.
   MaybeModel aligned(Index which, bool all_kinds) {
+    if (!affords_jitter(problem)) return std::nullopt;
     if (!aligned_ways)
       aligned_ways = problem.scale > 0 ? alignments(problem, cirs()) : std::vector<Alignment>();
     if (which >= count(*aligned_ways)) return std::nullopt;
@@ -146,7 +147,7 @@ void attempt(Attempts& a, MaybeModel (*start)(Attempts&), const Poll& poll) {
                      (start == aligned_symbols && !a.best->model.jitter.kinds());
   const auto behind = [&, &progress = search.progress()] {
     const Index round = count(progress);
-    return raced && !pace.empty() && round >= kFirstComparison &&
+    return raced && problem.op->observations >= kLeastRaced && !pace.empty() && round >= kFirstComparison &&
            *std::max_element(progress.begin(), progress.end()) <
                pace[std::min(round, count(pace)) - 1] - kClearLead;
   };

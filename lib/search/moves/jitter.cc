@@ -88,6 +88,7 @@ void absorb_phases(const Vec& times, Model& model) {
 
 // Until a review, the model is too rough to show all the jitter, so no variance falls and no kind goes.
 MaybeProposal step_jitter(SearchState& s, bool review) {
+  if (!affords_jitter(s.problem)) return std::nullopt;
   const Jitter& old = s.model().jitter;
   const OffsetEvidence& evidence = s.offset_evidence();
   Offset variances = old.variances;
@@ -102,6 +103,9 @@ MaybeProposal step_jitter(SearchState& s, bool review) {
   if (old.kinds() == 0) jitter.values.setZero(s.op.symbols(), kOffsetKinds);
   jitter.variances = variances;
   if (wraps) absorb_phases(s.problem.times(), model);
+
+  const double values = static_cast<double>(jitter.kinds() * s.op.symbols());
+  s.problem.jitter_work += values * values * (values + s.current->variances.size());
 
   // The cost was worked out for an earlier model. The step is judged against what it is now.
   std::optional<Laplace> laplace;
@@ -173,8 +177,13 @@ MaybeProposal step_jitter(SearchState& s, bool review) {
 }  // namespace
 
 bool shows_jitter(const Operator& op) {
-  return op.offers(kTimingOffset) && op.symbols() >= kLeastJitterSymbols &&
-         op.observations >= kLeastJitterPilots * op.symbols();
+  const auto enough =
+      std::count_if(op.counts.begin(), op.counts.end(), [](Index n) { return n >= kLeastJitterPilots; });
+  return op.offers(kTimingOffset) && op.symbols() >= kLeastJitterSymbols && 2 * enough >= op.symbols();
+}
+
+bool affords_jitter(const Problem& problem) {
+  return problem.jitter_work < kJitterWork * problem.op->observations;
 }
 
 void centre_jitter(const Operator& op, Model& model) {

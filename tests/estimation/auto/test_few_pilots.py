@@ -201,3 +201,13 @@ def test_little_training_is_not_behind_a_wiener_filter(single_carrier, rows, spa
         wiener = np.linalg.solve(matrix.conj().T @ matrix + 16 * noise_var * np.eye(16), matrix.conj().T @ y)
         errors.append([np.mean(abs(each - taps) ** 2) for each in (found.signal, wiener)])
     assert db(np.divide(*np.mean(errors, axis=0))) < 1.2
+
+
+def test_six_pilots_a_symbol_are_not_taken_for_jitter():
+    """Three offsets fit six pilots at a wrong delay too, which would lose that symbol's other carriers."""
+    used, rng = centred(200), np.random.default_rng(12)
+    for _ in range(40):
+        layout = {0: used[::2]} | {t: np.sort(rng.choice(used, 6, replace=False)) for t in range(1, 7)}
+        link = Link(layout, 7, used, 256, (-8, 72), 30, 0.002)
+        truth, received = link.draw(rng, [31, 34, 38], [4, 2, 1])
+        assert db(np.mean(abs(link.estimate(received).response(used) - truth) ** 2, axis=1).max()) < -20

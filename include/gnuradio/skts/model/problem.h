@@ -24,6 +24,7 @@ struct Problem {
   double origin;  // the caller's time of the middle symbol
   Known known;    // in the units of `y`
   mutable TimeBases bases;
+  mutable double jitter_work = 0;  // the products that all searches have spent on jitter
 
   const Vec& times() const { return bases.times; }
   // A gain of one in the model is this much to the caller.

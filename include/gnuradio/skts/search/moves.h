@@ -66,6 +66,8 @@ MaybeProposal review_jitter(SearchState& s);
 MaybeProposal still_the_paths(SearchState& s);
 // Whether the batch has the symbols and pilots to show jitter.
 bool shows_jitter(const Operator& op);
+// A step costs the cube of the symbols, and on garbage the steps never settle, so a batch has a budget.
+bool affords_jitter(const Problem& problem);
 // Moves what all symbols' jitter has in common to the atoms.
 void centre_jitter(const Operator& op, Model& model);
 

@@ -101,6 +101,8 @@ constexpr double kUnexplained = 0.5;  // /2: -; x2: -
 constexpr double kClearLead = 50;  // /2: -; x2: -
 // from this round on.
 constexpr Index kFirstComparison = 3;  // /2: -; x2: 2.4 x time, jumps
+// With fewer observations it is cheap, and a lead may be luck, so it runs to its end.
+constexpr Index kLeastRaced = 300;  // /2: -; x2: -
 // With at most this many observations, and fewer than delay bins, paths may pass for noise until all are in.
 constexpr Index kFewObservations = 64;  // /2: -; x2: -
 // and no more than this many for each delay bin.
@@ -308,8 +310,10 @@ constexpr double kLeastMovement = 0.5;  // /2: -; x2: -
 
 // Fewer symbols cannot tell it from fading,
 constexpr Index kLeastJitterSymbols = 4;  // /2: -; x2: -
-// and with fewer pilots in each, three offsets leave too little to check them by.
-constexpr Index kLeastJitterPilots = 6;  // /2: -; x2: -
+// Half of the symbols must have this many pilots, or three offsets fit any of them.
+constexpr Index kLeastJitterPilots = 8;  // /2: -; x2: -
+// The products that the jitter of a batch may take, for each observation: about 0.2 ms.
+constexpr double kJitterWork = 1e6;  // /2: -; x2: -
 // A kind of jitter is tried if it shows in the residual by this many standard deviations.
 constexpr double kJitterDeviations = 4;  // /2: -; x2: -
 // Iterations of MacKay's fixed point for the variances, in one step.
