@@ -100,6 +100,7 @@ void ExactSmoother::add_symbol(Index t, CMat rows, CMat values) {
 }
 
 double ExactSmoother::cost(const Problem& problem, const Model& model) {
+  if (model.atoms() > kMaxTaps) return INFINITY;  // Its memory grows with their square.
   return std::min(dense_cost(problem, model), diagonal_cost(problem, model));
 }
 

@@ -5,7 +5,8 @@ namespace skts {
 Pdp window_pdp(const Operator& op, double low, double high, double fall) {
   Vec delays;
   if (op.continuous()) {
-    delays = Vec::LinSpaced((high - low) / (kScatterStep * op.resolution) + kSparePoints, low, high);
+    const double points = (high - low) / (kScatterStep * op.resolution) + kSparePoints;
+    delays = Vec::LinSpaced(std::min<double>(points, kMaxScatterPoints), low, high);
   } else {
     delays = ramp(std::floor(high) - std::ceil(low) + 1).array() + std::ceil(low);
   }

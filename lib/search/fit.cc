@@ -26,6 +26,9 @@ struct Attempts {
   const SymbolCirs& cirs() { return cached_cirs ? *cached_cirs : cached_cirs.emplace(problem); }
   // The start that an alignment gives, if there are so many.
   MaybeModel aligned(Index which, bool all_kinds) {
+    // With few pilots over a wide range, every point of each CIR is a peak to be matched with every other.
+    const double points = problem.op->grid.size(), matches = points * points * problem.op->symbols();
+    if (!aligned_ways) problem.jitter_work += matches;
     if (!affords_jitter(problem)) return std::nullopt;
     if (!aligned_ways)
       aligned_ways = problem.scale > 0 ? alignments(problem, cirs()) : std::vector<Alignment>();
