@@ -10,6 +10,7 @@ import os
 import pickle
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -32,10 +33,14 @@ inline double scaled(const char* name, double value) {
 }
 """
 REACHED = {
+    "tracking.*(sc_|ScTracker)": "tracking taps",
     "tracking": "tracking",
-    "average": "one symbol|12 pilots|6 pilots|slot|preamble|staggered|frame|short|jitter|tracking, preamble",
+    "search.*Jitter": "jitter|jumps$|phase noise$|EVA|fast fading",
+    "average": "one symbol|12 pilots|6 pilots|slot|preamble|staggered|frame|short|tracking, preamble",
+    "": "(?!tracking.)",
 }
-"""The workloads that a layer's constants meet. The other layers' meet all but the trackers' special ones."""
+"""The workloads that a constant meets: those of the first pattern that fits its layer and its section."""
+LONGEST_SECONDS = 60
 LEAST_DB, LEAST_TIME_RATIO, LEAST_SECONDS = 0.1, 1.5, 0.05
 
 Workloads = dict[str, list[Callable[[], tuple[float, float]]]]
@@ -43,7 +48,7 @@ Results = dict[str, np.ndarray]
 """Of each workload: its error and its claimed error in dB, and its processor time."""
 
 # The pool's processes inherit these, since the runs cannot be pickled.
-reached: dict[Path, Workloads] = {}
+reached: dict[str, Workloads] = {}
 usual: Results = {}
 
 
@@ -84,6 +89,7 @@ def run(workloads: Workloads, environment: dict[str, str]) -> Results:
     if os.fork() == 0:
         try:
             os.environ.update(environment)
+            signal.alarm(LONGEST_SECONDS)
             results = {}
             for name, runs in workloads.items():
                 began = time.process_time()
@@ -105,7 +111,10 @@ def run(workloads: Workloads, environment: dict[str, str]) -> Results:
 
 
 def effect(workloads: Workloads, environment: dict[str, str]) -> str:
-    changed = run(workloads, environment)
+    try:
+        changed = run(workloads, environment)
+    except RuntimeError:  # As when a share exceeds one.
+        return "fails"
     change = {name: changed[name] - usual[name] for name in workloads}
     for column, words in enumerate(("dB", "dB claimed")):
         name = max(change, key=lambda name: abs(change[name][column]))
@@ -121,7 +130,7 @@ def effect(workloads: Workloads, environment: dict[str, str]) -> str:
 def measure(job: tuple[Path, str, str, str]) -> tuple[Path, str]:
     """The header of a constant, and its new line."""
     header, kind, name, value = job
-    half, double = (effect(reached[header], {name: factor}) for factor in ("0.5", "2"))
+    half, double = (effect(reached[name], {name: factor}) for factor in ("0.5", "2"))
     return header, f"constexpr {kind} {name} = {value};  // /2: {half}; x2: {double}"
 
 
@@ -134,10 +143,12 @@ def main(chosen: list[str]) -> None:
     usual.update(run(every, {}))
     jobs = []
     for header in headers(ROOT):
-        pattern = REACHED.get(header.parent.name, "(?!tracking.)")
-        reached[header] = {name: runs for name, runs in every.items() if re.match(pattern, name)}
-        found = CONSTANT.findall(header.read_text())
-        jobs += [(header, *constant) for constant in found if not chosen or constant[1] in chosen]
+        for section in header.read_text().split("// ----"):
+            where = header.parent.name + section.partition("\n")[0]
+            pattern = next(names for place, names in REACHED.items() if re.match(place, where))
+            for kind, name, value in CONSTANT.findall(section):
+                reached[name] = {key: runs for key, runs in every.items() if re.match(pattern, key)}
+                jobs += [(header, kind, name, value)] if not chosen or name in chosen else []
     with get_context("fork").Pool() as pool:
         for header, line in pool.imap_unordered(measure, jobs):
             print(line, flush=True)
