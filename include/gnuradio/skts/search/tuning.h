@@ -5,7 +5,7 @@
 // workloads of tests/support/workloads.py: the largest change of any one's error, else of the error that the
 // estimator claims, else of its time. A dash means under 0.1 dB and under a factor of 1.5. A workload has
 // only a few runs, so a few tenths of a dB are often one search that ended elsewhere, and a guard against a
-// rare failure may show a dash. The other layers' constants meet only one of the trackers' workloads.
+// rare failure may show a dash. That script lists which workloads each constant meets.
 #pragma once
 
 #include "../smoother/tuning.h"
@@ -196,7 +196,7 @@ constexpr double kWorthDropping = 0.1;  // /2: -; x2: -
 // The most Doppler bins of the delay-Doppler map.
 constexpr Index kMaxTones = 128;  // /2: -; x2: -
 // Where a band could be the alias of a slower one, only this share of its gain counts.
-constexpr double kFastShare = 0.6;  // /2: -; x2: -
+constexpr double kFastShare = 0.6;  // /2: -; x2: +46.3 dB, still comb
 // Each width tried exceeds the last by this share.
 constexpr double kWidthGrowth = 0.334;  // /2: -; x2: +0.1 dB, SFO, 0 dB
 // A batch smears each edge of the band over this many Doppler bins.
@@ -327,11 +327,11 @@ constexpr double kMaxJitterMove = 1;  // /2: -; x2: -
 // The log gain of a symbol of zeros would fall without end. At minus this, single precision is still safe.
 constexpr double kMostLogGain = 16;  // /2: -; x2: -
 // Fitted responses with this mean squared correlation may be one constant channel.
-constexpr double kStillLikeness = 0.9;  // /2: -; x2: -
+constexpr double kStillLikeness = 0.9;  // /2: 1.8 x time, jumps; x2: +0.2 dB, jitter
 // Jitter may have been taken for fading that changes by this many cycles a symbol.
 constexpr double kSuspectDoppler = 0.12;  // /2: -; x2: -
 // A symbol is matched to its neighbours, whose weights fall by this factor a symbol,
-constexpr double kLongMemory = 0.7;  // /2: -; x2: -
+constexpr double kLongMemory = 0.7;  // /2: -; x2: fails
 // and again by its third and seventh power, and so on down to this,
 constexpr double kShortMemory = 0.05;  // /2: -; x2: -
 // at shifts up to this share of the delay range or of a comb's alias period,
@@ -339,7 +339,7 @@ constexpr double kAlignmentReach = 0.45;  // /2: -; x2: -
 // and unusual ones lose this share of their match:
 constexpr double kFarShiftLoss = 0.4;  // /2: -; x2: -
 // those well beyond a delay bin, and beyond this many times the median shift between neighbours.
-constexpr double kShiftMedians = 6;  // /2: -; x2: -
+constexpr double kShiftMedians = 6;  // /2: 1.5 x time, fast fading; x2: -
 // An alias has at least this share of the power of its peak.
 constexpr double kAliasPeak = 0.5;  // /2: -; x2: -
 // The match uses the points of their CIR that have this many times its mean power,
@@ -351,7 +351,7 @@ constexpr Index kAlignmentSweeps = 3;  // /2: -; x2: -
 // A search starts from the alignment if that makes neighbours more alike by this share.
 constexpr double kAlignmentGain = 0.05;  // /2: -; x2: -
 // It comes before the other searches if, as received, they correlate less than this.
-constexpr double kIncoherent = 0.3;  // /2: -; x2: -
+constexpr double kIncoherent = 0.3;  // /2: -; x2: 2.8 x time, fast fading
 // A symbol is matched anew if that leaves at most this share of its difference from its neighbours,
 constexpr double kRematchShare = 0.5;  // /2: -; x2: -
 // whose weights then fall by this factor a symbol,
@@ -361,7 +361,7 @@ constexpr Index kMaxRematches = 3;  // /2: -; x2: -
 // A later batch starts from the phases or gains of its alignment unless their variance has grown by this factor.
 constexpr double kJitterGrowth = 10;  // /2: -; x2: -
 // Phases or gains with a higher correlation between neighbours are left to the fading.
-constexpr double kSmoothOffsets = 0.6;  // /2: -; x2: -
+constexpr double kSmoothOffsets = 0.6;  // /2: 2.8 x time, fast fading; x2: -
 
 // ---- Outliers: moves/outliers.cc
 

@@ -39,17 +39,17 @@ constexpr double kFloorQuantile = 0.1;  // /2: -; x2: -
 // if it has at least this many.
 constexpr Index kLeastFloorBins = 16;  // /2: -; x2: -
 // A path with this SNR under the first time function is as likely to be missed as found.
-constexpr double kHiddenSnr = 5;  // /2: -; x2: -
+constexpr double kHiddenSnr = 5;  // /2: -1.0 dB claimed, noise alone; x2: -0.4 dB claimed, noise alone
 // This many such paths are expected,
-constexpr double kHiddenPaths = 0.5;  // /2: -; x2: -
+constexpr double kHiddenPaths = 0.5;  // /2: -2.8 dB claimed, noise alone; x2: +2.7 dB claimed, noise alone
 // unless they would have less than this share of the power.
 constexpr double kFaintestPath = 0.01;  // /2: -; x2: -
 // A channel that seems still may fade by this many cycles a batch, times its gains' relative error,
 constexpr double kUnseenCycles = 0.3;  // /2: -; x2: -
 // and by at most this many a symbol, which is what one symbol leaves: 70 Hz in LTE.
-constexpr double kUsualDoppler = 0.005;  // /2: -; x2: -
+constexpr double kUsualDoppler = 0.005;  // /2: -4.9 dB claimed, 12 pilots; x2: +5.7 dB claimed, 12 pilots
 // A symbol's variance is worked out from its own pilots if they move, and give this share of what is known,
-constexpr double kOwnShare = 0.5;  // /2: -; x2: -
+constexpr double kOwnShare = 0.5;  // /2: -; x2: -0.1 dB claimed, dense
 // and if there are at most this many modes, since it takes their square in memory.
 constexpr Index kMaxOwnModes = 128;  // /2: -; x2: -
 

@@ -16,7 +16,7 @@ constexpr double kBandMargin = 0.05;  // /2: -0.2 dB, tracking, phase noise; x2:
 // and at least this many cycles a window, since slower fading cannot be ruled out.
 constexpr double kLeastBand = 0.1;  // /2: +0.4 dB, tracking, slow cluster; x2: +0.8 dB claimed, tracking, slow cluster
 // After an average, which has weighed slow fading too, only this many times the relative error of a gain.
-constexpr double kUnseenBand = 1;  // /2: -; x2: -
+constexpr double kUnseenBand = 1;  // /2: -0.1 dB, tracking, more noise; x2: -
 // With this many pilots for each strong mode, the covariances between modes are negligible.
 constexpr double kPilotsPerMode = 4;  // /2: -; x2: +0.1 dB, tracking, phase noise
 // With more modes they are dropped in any case, since they cost the cube.
@@ -61,7 +61,7 @@ constexpr Index kRecheckAge = 6;  // /2: -; x2: +1.9 dB, tracking, moved paths
 // Symbols between the starts of two searches.
 constexpr Index kPeriod = 40;  // /2: +0.2 dB, tracking, more noise; x2: +0.3 dB, tracking, slow cluster
 // The complex products that an update may spend on a step of averaging: about 2 ms.
-constexpr double kTrackerBudget = 4e6;  // /2: -; x2: -
+constexpr double kTrackerBudget = 4e6;  // /2: -; x2: -0.4 dB claimed, tracking, 8 pilots
 // A new filter replays at least this many symbols,
 constexpr Index kReplay = 24;  // /2: +1.0 dB, tracking, phase noise; x2: +0.4 dB, tracking, phase noise
 // or this share of the window,
@@ -154,7 +154,7 @@ constexpr double kLeastNoise = 1e-5;  // /2: -; x2: -
 // in steps that begin with this factor
 constexpr double kNoiseStep = 3;  // /2: -; x2: -
 // and grow by this one, since little noise needs no exact value.
-constexpr double kNoiseStepGrowth = 1.25;  // /2: -; x2: -
+constexpr double kNoiseStepGrowth = 1.25;  // /2: fails; x2: -
 // Each level has a filter for a still channel, whose drift over as many symbols as taps is this share of the noise,
 constexpr double kStillDrift = 0.005;  // /2: -; x2: -
 // and one for fading, with this share, unless the channel would then be new by that time.
@@ -174,11 +174,11 @@ constexpr double kSlowerPrice = 0.5;  // /2: -; x2: -
 // The leader gets such rivals only in a bank of fewer filters than this.
 constexpr Index kMostFilters = 14;  // /2: -; x2: -
 // The odds between the paths and the bank stay within this many nats, so that either can come back.
-constexpr double kMostOdds = 8;  // /2: -; x2: -
+constexpr double kMostOdds = 8;  // /2: -0.2 dB, tracking taps, change; x2: -
 // The bank starts this many ahead, since the paths have nothing to offer yet.
 constexpr double kHeadStart = 3;  // /2: -; x2: -
 // The paths' estimate is drawn to within this many times the bank's error variance of the bank's.
-constexpr double kMostDisagreement = 2;  // /2: -; x2: -
+constexpr double kMostDisagreement = 2;  // /2: -0.2 dB, tracking taps, change; x2: -
 // The bank has shown what it can do after this many symbols a tap,
 constexpr Index kTrialPerTap = 3;  // /2: -; x2: -
 // and this many more.
