@@ -112,11 +112,11 @@ class Averaged:
         return sum(weight * channel.response(carriers, times, single) for weight, channel in self._members)
 
     def error_var(self, carriers: NDArray[Any], times: NDArray[Any] | None, single: bool) -> Any:
-        where = carriers, times, single
-        mean = self.response(*where)
+        parts = [(weight, channel.response(carriers, times, single)) for weight, channel in self._members]
+        mean = sum(weight * response for weight, response in parts)
         return sum(
-            weight * (channel.error_var(*where) + abs(channel.response(*where) - mean) ** 2)
-            for weight, channel in self._members
+            weight * (channel.error_var(carriers, times, single) + abs(response - mean) ** 2)
+            for (weight, response), (_, channel) in zip(parts, self._members, strict=True)
         )
 
 
