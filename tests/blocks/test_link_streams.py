@@ -60,6 +60,27 @@ def test_packet_comes_out_without_further_samples(link):
     assert frame.packet == packets[0]
 
 
+def test_each_frame_tells_how_far_it_got_and_its_channel(link):
+    packets, frames = link.frames(3, 400)
+    period, taps = link.fft_len + link.cp_len, np.array([1, 0, 0.5j])
+    frame_format = link.receiver()._worker.format
+    rng, header = np.random.default_rng(0), len(frame_format.preamble.words) * period
+    frames[0, header:] = rng.permutation(frames[0, header:])
+    frames[1, frame_format.opening * period :] = rng.permutation(frames[1, frame_format.opening * period :])
+    heard = np.convolve(np.pad(frames, ((0, 0), (300, 300))).ravel(), taps) / np.linalg.norm(taps)
+    heard += 0.1 * rng.normal(size=(len(heard), 2)) @ [1, 1j] / np.sqrt(2)
+    found = Receiver(frame_format).push(heard)
+    assert [(bool(frame.header), frame.packet) for frame in found] == [
+        (False, None),
+        (True, None),
+        (True, packets[2]),
+    ]
+    response, snr_db = found[2].csi()
+    truth = abs(np.fft.fft(taps, link.fft_len)[frame_format.carriers])
+    assert abs(response) / abs(response).mean() == pytest.approx(truth / truth.mean(), abs=0.25)
+    assert snr_db == pytest.approx(20 + 10 * np.log10(link.fft_len / len(response)), abs=2)
+
+
 def test_restart_and_collection(link):
     def build():
         outer = gr.hier_block2("outer", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 1))

@@ -119,13 +119,13 @@ class ReceiverWorker(Worker):
             self.deliver(frame)
 
     def deliver(self, frame: Frame) -> None:
-        if frame.packet:
+        if frame.header and frame.packet:
             start = frame.burst.start - self.format.preamble.cp_len
             values = len(frame.packet), frame.header.number, start, frame.burst.cfo_bins
             pairs = (pair for pair in zip(self._keys, values, strict=True) if pair[0])
             self.emit_tags(0, [Tag(self.emitted[0], pmt.intern(key), pmt.to_pmt(v)) for key, v in pairs])
             self.emit(0, np.frombuffer(frame.packet, np.uint8))
-        if self.monitor and frame.estimate:
+        if self.monitor and frame.estimate and frame.points is not None:
             carriers, size = self.format.carriers, self.format.preamble.fft_len
             band = np.arange(carriers[0], carriers[-1] + 1)
             response = frame.estimate.response(band, len(frame.burst.grid) // 2)[0]

@@ -19,6 +19,8 @@ from ._packets import RADIO_SLACK, ReceiverWorker, check_length_key
 class _LoggingWorker(ReceiverWorker):
     def deliver(self, frame: Frame) -> None:
         super().deliver(frame)
+        if frame.header is None:
+            return
         gr.logger(self.label).info(
             f"packet {frame.header.number}, {frame.header.length} bytes, at sample {frame.burst.start}, "
             f"{frame.burst.cfo_bins:+.3f} carriers off: CRC {'good' if frame.packet else 'bad'}"

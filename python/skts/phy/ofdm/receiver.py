@@ -1,6 +1,6 @@
 """Finds the frames in a stream of samples, whatever their format."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
+from ...estimation.streaming.stream import snr_db
 from .. import Array
 from ..sync.dc import DcMeter
 from ..sync.preamble import Preamble
@@ -39,18 +40,35 @@ class Header:
     number: int
 
 
+class Csi(NamedTuple):
+    """The channel state information of one frame."""
+
+    response: Array
+    """In the middle of the frame, on the format's `carriers` (C,)."""
+    snr_db: float
+    """Of a carrier in use."""
+
+    @classmethod
+    def of(cls, received: Array, response: Array, noise_var: float) -> "Csi":
+        """From the frame and its channel, both (T, C). The last symbol may be part empty, so is left out."""
+        return cls(response[len(response) // 2], snr_db(np.mean(abs(received[:-1]) ** 2), noise_var))
+
+
 @dataclass(frozen=True)
 class Frame:
-    """A frame whose header was read."""
+    """What was made of a preamble and the symbols behind it."""
 
     burst: Burst
-    header: Header
-    packet: bytes | None
+    header: Header | None = None
+    """None if it could not be read, and then so is all below."""
+    packet: bytes | None = None
     """None if the CRC failed."""
-    points: Array
+    points: Array | None = None
     """The equalised payload symbols."""
-    estimate: OfdmEstimate | None
+    estimate: OfdmEstimate | None = None
     """The channel, unless the frame was read without the estimator."""
+    csi: Callable[[], Csi] | None = None
+    """Worked out only when called."""
 
 
 class Format(Protocol):
@@ -108,6 +126,7 @@ class Receiver:
         preamble, frame_format = self._preamble, self._format
         half, position = preamble.fft_len // 2, 0
         last_start: int | None = None
+        reported_until = -preamble.fft_len
         while True:
             peak = yield from self._detect(position)
             position = peak + half // 2
@@ -125,6 +144,9 @@ class Receiver:
 
             burst = yield from self._demodulate(start, cfo_bins, dc, frame_format.opening)
             if (header := frame_format.read_header(burst)) is None:
+                if start >= reported_until:  # A long plateau of the metric brings one preamble twice.
+                    self._frames.append(Frame(burst))
+                    reported_until = start + preamble.symbol_len
                 continue
             last_start = start
 

@@ -20,7 +20,7 @@ from ..fec.coding import decode, encode, noise_bits
 from ..pilots import PilotPattern, check_pattern
 from ..sync.preamble import Preamble
 from .known import estimate_known
-from .receiver import Burst, Frame, Header
+from .receiver import Burst, Csi, Frame, Header
 from .wiener import WienerSmoother
 
 VERSION = 1
@@ -130,7 +130,12 @@ class SparseFormat:
         channel = self.channel(burst)
         points, sinr = self._equalise(burst, channel, slice(_HEADER_ELEMENTS, None))
         octets = decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
-        return Frame(burst, header, crc.checked(octets), points, channel.estimate)
+
+        def csi() -> Csi:
+            noise_var = channel.estimate.noise_var if channel.estimate else np.mean(channel.variance)
+            return Csi.of(burst.grid[:, self._bins], channel.response, noise_var)
+
+        return Frame(burst, header, crc.checked(octets), points, channel.estimate, csi)
 
     def channel(self, burst: Burst) -> Channel:
         """Estimate the channel from the preamble and the pilots."""

@@ -12,7 +12,7 @@ from ..fec import crc
 from ..sync.preamble import Preamble
 from .carriers import Allocation
 from .decisions import DecisionEqualiser, Pass
-from .receiver import Burst, Frame, Header
+from .receiver import Burst, Csi, Frame, Header
 
 _FIELDS = (12, 12, 8)
 """The bits of the header's length, number and CRC. Each field fills whole symbols, lowest bit first."""
@@ -93,7 +93,11 @@ class StockFormat:
             if packet and (attempt.estimate or not self._always_estimate):
                 break
         points, _ = equalise.unbiased(received, response, attempt.noise_var)
-        return Frame(burst, header, packet, points, attempt.estimate)
+
+        def csi() -> Csi:
+            return Csi.of(burst.grid[:, self._bins], attempt.response, attempt.noise_var)
+
+        return Frame(burst, header, packet, points, attempt.estimate, csi)
 
     def _passes(
         self, equaliser: DecisionEqualiser, burst: Burst, known: Array, data: Array
