@@ -6,5 +6,6 @@ PYBIND11_MODULE(SKTS_MODULE, module) {
   skts::bind_tracking(module);
   skts::bind_paper(module);
   skts::bind_kernels(module);
+  skts::bind_fec(module);
   skts::bind_parts(module);
 }

@@ -64,6 +64,7 @@ void bind_search(py::module_& module);
 void bind_tracking(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_kernels(py::module_& module);
+void bind_fec(py::module_& module);
 void bind_parts(py::module_& module);
 
 }  // namespace skts

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..bindings import core
 from ..estimation import checks
 
 BITS = {"qpsk": 2, "16qam": 4, "64qam": 6}
@@ -24,15 +25,14 @@ def demap(symbols: ArrayLike, sinr: ArrayLike, modulation: str) -> NDArray[np.fl
     """The max-log likelihood ratio (LLR) of each bit, flat and in the order of `modulate`; positive for a 0.
 
     LLR = sinr (min |symbol - point|² over the points with a 1 there - the same over those with a 0)
-    `symbols` and `sinr`, which broadcasts to them, are what `equalise.unbiased` returns.
+    `symbols` and `sinr`, which broadcasts to them, are what `equalise.unbiased` returns: `sinr` is one over
+    the noise variance of each symbol. An LLR that would not be finite is zero.
     """
-    levels, labels = _axis(modulation)
-    parts = np.ascontiguousarray(symbols, np.complex64).reshape(-1).view(np.float32)
-    weights = np.repeat(np.broadcast_to(np.asarray(sinr, np.float32), np.shape(symbols)), 2)
-    # The squared distance to each level, less the part that all levels share.
-    column = levels.astype(np.float32)[:, None]
-    costs = column * (column - 2 * parts)
-    return np.stack([(costs[ones].min(0) - costs[~ones].min(0)) * weights for ones in labels.T], 1).ravel()
+    bits = BITS[checks.choice("modulation", modulation, BITS)]
+    if np.shape(sinr) != np.shape(symbols):
+        sinr = np.broadcast_to(sinr, np.shape(symbols))
+    llrs: NDArray[np.float32] = core().demap(symbols, sinr, bits)
+    return llrs
 
 
 @cache

@@ -100,7 +100,6 @@ OFDM = Study(
     _link,
     trials=16,
     axis="SNR (dB)",
-    needs=["gnuradio.fec"],
 )
 LTE = Study(
     "OFDM through 3GPP channels",
@@ -109,7 +108,6 @@ LTE = Study(
     trials=10,
     axis="SNR (dB)",
     drawn=[BER],
-    needs=["gnuradio.fec"],
 )
 REAL_TIME = Study(
     f"Tracking 8 taps that move every {BATCH_LEN} pilot symbols",

@@ -1,6 +1,7 @@
 """From bytes to QAM points and back: the code, interleaving, repetition and whitening of a frame's fields."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +20,12 @@ def encode(octets: bytes, points: int, modulation: str) -> NDArray[np.complex128
 def decode(points: Array, sinr: Array, length: int, modulation: str) -> bytes:
     """Undo `encode` for `length` bytes."""
     llrs = qam.demap(points, sinr, modulation)
-    llrs *= 1 - 2 * noise_bits("whitening", len(llrs)).view(np.int8)
+    llrs *= _whitening_signs(len(llrs))
     count = convolutional.coded_length(8 * length)
-    # The LLRs of a bit's repeats add up.
-    summed = np.pad(np.nan_to_num(llrs), (0, -len(llrs) % count)).reshape(-1, count).sum(0, float)
+    summed = np.zeros(count, np.float32)
+    whole = len(llrs) // count * count
+    summed[: len(llrs) - whole] = llrs[whole:]
+    summed += llrs[:whole].reshape(-1, count).sum(0)  # The LLRs of a bit's repeats add up.
     return np.packbits(convolutional.decode(convolutional.deinterleave(summed))).tobytes()
 
 
@@ -30,3 +33,8 @@ def noise_bits(purpose: str, count: int) -> NDArray[np.uint8]:
     """The first `count` bits of SHAKE-128 of "skts <purpose>"."""
     octets = hashlib.shake_128(f"skts {purpose}".encode()).digest(-(-count // 8))
     return np.unpackbits(np.frombuffer(octets, np.uint8), count=count)
+
+
+@lru_cache(maxsize=16)
+def _whitening_signs(count: int) -> NDArray[np.float32]:
+    return 1 - 2 * noise_bits("whitening", count).astype(np.float32)

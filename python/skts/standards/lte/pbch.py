@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...phy import Array
+from ...phy.fec import viterbi
 from ...phy.ofdm.wiener import wiener_weights
 from ...phy.sync.timing import Timing, demodulate
 from ..registers import gold
@@ -53,15 +54,15 @@ def decode(samples: Array, cell: Cell, timing: Timing) -> Mib | None:
             sums = np.zeros((mibs[-1] + 1, len(_BUFFER)))
             np.add.at(sums, (mibs[:, None], places[quarters]), llrs * scrambling[quarters])
             trials += [(ports, row) for row in sums if row.any()]
-    if not trials:
-        return None
-    messages, fits = _viterbi(np.array([row for _, row in trials]).reshape(-1, 3, _BITS))
-    for best in np.argsort(-fits):
-        ports, octets = trials[best][0], np.packbits(messages[best]).tobytes()
+    passed = []
+    for ports, row in trials:
+        coded = row.reshape(3, _BITS).T / np.linalg.norm(row)
+        message = viterbi.tail_biting(coded, _GENERATORS)
+        octets = np.packbits(message).tobytes()
         passes = binascii.crc_hqx(octets[:3], 0) ^ _CRC_MASKS[ports] == int.from_bytes(octets[3:], "big")
         if passes and octets[0] >> 5 < len(BANDWIDTHS_RB):
-            return Mib(BANDWIDTHS_RB[octets[0] >> 5], ports)
-    return None
+            passed.append((np.sum(coded * _code_signs(message)), Mib(BANDWIDTHS_RB[octets[0] >> 5], ports)))
+    return max(passed)[1] if passed else None
 
 
 def _observe(samples: Array, cell: Cell, timing: Timing, frames_s: Array) -> tuple[Array, Array]:
@@ -97,22 +98,8 @@ def _combined(received: Array, channels: Array) -> Array:
     return np.ascontiguousarray(soft)
 
 
-def _viterbi(llrs: Array) -> tuple[Array, Array]:
-    """The likeliest messages (N, 40) for `llrs` (N, 3, 40), and how well each fits.
-
-    The code is tail-biting, so the trellis is run three times round and the middle round is read.
-    """
-    registers = np.arange(128)  # The newest bit is the highest; the state before it is the lower six.
-    outputs = np.array([[1 - 2 * ((n & taps).bit_count() % 2) for n in range(128)] for taps in _GENERATORS])
-    branches = np.einsum("nsb,sr->bnr", llrs / np.linalg.norm(llrs, axis=(1, 2), keepdims=True), outputs)
-    metrics = np.zeros((len(llrs), 64))
-    choices = []
-    for step in range(3 * _BITS):
-        options = metrics[:, registers % 64] + branches[step % _BITS]
-        choices.append(options[:, 1::2] > options[:, 0::2])
-        metrics = np.maximum(options[:, 0::2], options[:, 1::2])
-    states, bits = metrics.argmax(axis=1), []
-    for choice in reversed(choices):
-        bits.append(states >> 5)
-        states = (2 * states + choice[np.arange(len(llrs)), states]) % 64
-    return np.array(bits[::-1][_BITS : 2 * _BITS], np.uint8).T, metrics.max(axis=1)
+def _code_signs(message: Array) -> Array:
+    """The tail-biting code of `message`, (40, 3), as 1 for a 0 and -1 for a 1."""
+    ages = np.arange(viterbi.MEMORY + 1)
+    taps = np.array(_GENERATORS) >> ages[::-1, None] & 1
+    return 1 - 2 * (message[np.arange(_BITS)[:, None] - ages] @ taps % 2)
