@@ -32,6 +32,13 @@ Mat shapes_at(const Operator& op, const Model& model, const Vec& delays) {
   return shapes;
 }
 
+// The share of the noise that may be inter-carrier interference (ICI). The observations have unit power, of
+// which a frequency of f cycles a symbol leaks at most (pi f)^2 / 3.
+double ici_share(const Model& model) {
+  const Dynamics& d = model.dynamics;
+  return std::min(kPi * kPi / 3 * (0.5 * d.doppler * d.doppler + d.cfo * d.cfo) / model.noise, 1.0);
+}
+
 // The model with fresh scatter, if the residual shows some or the paths are `crowded`.
 MaybeProposal propose(SearchState& s, bool crowded) {
   const Operator& op = s.op;
@@ -39,12 +46,16 @@ MaybeProposal propose(SearchState& s, bool crowded) {
   Model model = s.current->next_model();
   // The score test of each shape: match = seen^T excess, whose variance in noise is `size` for each bin.
   const ResidualPeriodogram& periodogram = s.periodogram();
-  const Vec excess = product(Mat(periodogram.snr.array() - 1), Mat(periodogram.values));  // (G)
+  // ICI is part of that noise. What pilots leak into each other recurs with them and fades with the channel,
+  // like a faint floor of scatter. And its power fades too, which up to doubles the variance.
+  const double ici = ici_share(model), spread = periodogram.values.squaredNorm();
+  const double floor = kRecurringIci * ici * spread * op.observations / op.distinct();
+  const Vec excess =
+      product(Mat(periodogram.snr.array() - 1), Mat(periodogram.values)).array() - floor;  // (G)
   Mat seen = shapes_at(op, model, op.grid);
   for (Index g = 0; g < seen.rows(); ++g) {
     if (distance(model.delays, op.grid(g)) < kEmptiedReach * op.resolution) seen.row(g).setZero();
   }
-  const double spread = periodogram.values.squaredNorm();
   const bool strong = crowded || excess.maxCoeff() > kStrongScatter * spread || !model.scatter.empty();
   const double step = strong ? kScatterStep : 1 - kWeakScatterOverlap;
   Vec weights = inner(seen, Mat(excess));
@@ -52,7 +63,7 @@ MaybeProposal propose(SearchState& s, bool crowded) {
   for (Index j = 0; j < weights.size(); ++j) {
     const double size = std::max(seen.col(j).squaredNorm(), kTiny) * spread;
     const double deviations = weights(j) / std::sqrt(size * op.resolution / (op.grid(1) - op.grid(0)));
-    shows |= deviations >= kScatterDeviations;
+    shows |= deviations >= kScatterDeviations * std::hypot(1, ici);
     weights(j) = deviations < kShapeDeviations
                      ? 0
                      : kShapeShare * step * weights(j) / size / (s.current->precision * op.grid_energy(0));

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from gnuradio import skts
+from support import fast_fading
 from support.impairments import (
     clock_error,
     dc_spur,
@@ -14,7 +16,7 @@ from support.impairments import (
     phase_noise,
     window_jumps,
 )
-from support.ofdm_cases import FOUR, USED, db, draw, steering
+from support.ofdm_cases import DENSE, EVA, FOUR, USED, db, draw, steering
 
 SEEDS = range(4)
 
@@ -88,3 +90,33 @@ def test_paths_with_their_own_doppler_shifts():
     estimate = shifted.estimate()
     assert abs(estimate.delays - case.delays[3]).min() < 0.2
     assert db(shifted.error(estimate) / case.least_error()) < 1.5
+
+
+def leaking(seed, name, paths, doppler, snr):
+    """The estimate from pilots that suffer inter-carrier interference, and its error in dB."""
+    rng = np.random.default_rng(seed)
+    layout = fast_fading.LAYOUTS[name](rng)
+    received, truth = fast_fading.receive(rng, layout, paths, doppler, snr)
+    estimate = skts.estimate_ofdm(
+        received, layout.values, layout.carriers, fft_len=layout.fft_len, delay_range=layout.delay_range
+    )
+    return estimate, db(np.mean(abs(estimate.response(layout.used) - truth) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "paths", "doppler"),
+    [("DVB-T", fast_fading.TU6, 0.02), ("LTE", EVA, 0.03), ("random", EVA, 0.06)],
+)
+def test_interference_between_carriers_is_noise_and_not_scatter(name, paths, doppler):
+    """The pilots of DVB-T are the same in every symbol, and so is what they leak into each other."""
+    found = [leaking(seed, name, paths, doppler, 40)[0] for seed in range(4)]
+    assert not any(len(estimate.scatter[0]) for estimate in found)
+    expected = (np.pi * doppler) ** 2 / 6 + 1e-4
+    assert abs(db(np.mean([estimate.noise_var for estimate in found]) / expected)) < 2
+
+
+def test_scatter_is_found_beneath_that_interference():
+    paths = np.append(FOUR[0][:2], DENSE[0]), np.append([0.6, 0.4], 0.01 * DENSE[1] / DENSE[1].sum())
+    estimate, error_db = leaking(0, "LTE", paths, 0.02, 40)
+    assert abs(db(estimate.scatter[1].sum() / 0.01)) < 3
+    assert error_db < -30  # Leaving the scatter out gives -20 dB.

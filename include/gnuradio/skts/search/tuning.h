@@ -405,6 +405,8 @@ constexpr double kTriangleWidth = 8;  // /2: -0.2 dB, dense; x2: -0.4 dB, dense
 constexpr double kMaxTriangles = 32;  // /2: -; x2: -
 // The paths have emptied the residual to this distance.
 constexpr double kEmptiedReach = 0.7;  // /2: -; x2: +0.2 dB, long
+// The share of inter-carrier interference that may come from pilots, and so recur. DVB-T has about 0.02.
+constexpr double kRecurringIci = 0.03;  // /2: -; x2: -
 // Scatter is tried if a shape shows in the residual by this many standard deviations,
 constexpr double kScatterDeviations = 4;  // /2: +0.2 dB, still comb; x2: -
 // and starts with the shapes that show by this many,
