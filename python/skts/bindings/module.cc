@@ -4,6 +4,7 @@
 PYBIND11_MODULE(SKTS_MODULE, module) {
   skts::bind_search(module);
   skts::bind_tracking(module);
+  skts::bind_sc_link(module);
   skts::bind_paper(module);
   skts::bind_kernels(module);
   skts::bind_fec(module);

@@ -62,6 +62,7 @@ py::class_<T> storable_class(py::module_& module, const char* name) {
 
 void bind_search(py::module_& module);
 void bind_tracking(py::module_& module);
+void bind_sc_link(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_fec(py::module_& module);

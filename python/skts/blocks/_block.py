@@ -29,11 +29,17 @@ class Block(gr.hier_block2, Generic[W]):
     as scalars to their vector length outside; use it for a slow vector output beside a fast stream,
     which the scheduler would otherwise throttle to the vector buffer's length. With `sink` the
     block shows no outputs: the worker still needs one, or the scheduler ends it with its first input.
-    A packed output, and any but the first, may be left unconnected.
+    A packed output, and any but the first, may be left unconnected; with `optional`, the first too.
     """
 
     def __init__(
-        self, worker: W, *, latency: int = 0, packed: Mapping[int, int] | None = None, sink: bool = False
+        self,
+        worker: W,
+        *,
+        latency: int = 0,
+        packed: Mapping[int, int] | None = None,
+        sink: bool = False,
+        optional: bool = False,
     ) -> None:
         packed = packed or {}
         out_sizes = [kind.itemsize * packed.get(port, 1) for port, kind in enumerate(worker.output_types)]
@@ -53,11 +59,14 @@ class Block(gr.hier_block2, Generic[W]):
                 end = packer, 0
             if not sink:
                 self.connect(end, (self, port))
-            if sink or port or port in packed:
+            if sink or optional or port or port in packed:
                 self.connect(end, blocks.null_sink(size))
         for name in worker.messages:
             self.message_port_register_hier_out(name)
             self.msg_connect(worker, name, self, name)
+        if worker.inbox:
+            self.message_port_register_hier_in(worker.inbox)
+            self.msg_connect(self, worker.inbox, worker, worker.inbox)
 
     def to_basic_block(self) -> gr.basic_block:
         """Called for every connection, which may give a message port its first listener."""

@@ -1,21 +1,18 @@
-"""What the packet blocks share: length tags, and the inside of a receiver."""
+"""What the packet blocks share: length tags, and the packets and bursts that they mark."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pmt
 from numpy.typing import NDArray
-from scipy import fft
 
-from ..estimation.streaming import stream
-from ..phy.ofdm.receiver import Format, Frame, Receiver
 from . import _frames
 from ._worker import BUFFER_ITEMS, Tag, Worker
 
 RADIO_SLACK = BUFFER_ITEMS
 """Further samples of buffer before a receiver, so that a radio does not overflow while a frame is decoded."""
-_PROFILE_FLOOR = 1e-6
+PDU_PORT = "pdus"
+_LONGEST_BURST = 1 << 24
 
 
 def check_length_key(name: str, key: Any) -> str:
@@ -95,45 +92,20 @@ class TaggedStreamWorker(Worker):
         self.packet(items, [tag._replace(offset=tag.offset - self._first) for tag in others])
 
 
-class ReceiverWorker(Worker):
-    """Samples in, packets out. `monitor` adds points, delay profile, SNR and Doppler."""
+class LastBurst:
+    """Where the latest burst of a tagged stream begins, and where it may end.
 
-    def __init__(
-        self, name: str, frame_format: Format, length_key: str, number_key: str, monitor: bool
-    ) -> None:
-        self.format, self.monitor = frame_format, monitor
-        self._keys = length_key, number_key, "frame_start", "carrier_offset"
-        outputs = [np.uint8] + [np.complex64, np.float32, np.float32, np.float32] * monitor
-        super().__init__(name, [np.complex64], outputs)
+    The key of the length tag is not known, so every tag that could be a length is taken for one.
+    """
 
-    def reset(self) -> None:
-        self._receiver = Receiver(self.format)
+    def __init__(self) -> None:
+        self.first = 0
+        self.ends: set[int] = set()
 
-    def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        warn_of_overflow(self, tags[0])
-        for frame in self._receiver.push(self.listen(inputs[0])):
-            self.deliver(frame)
-
-    def flush(self) -> None:
-        for frame in self._receiver.flush():
-            self.deliver(frame)
-
-    def deliver(self, frame: Frame) -> None:
-        if frame.header and frame.packet:
-            start = frame.burst.start - self.format.preamble.cp_len
-            values = len(frame.packet), frame.header.number, start, frame.burst.cfo_bins
-            pairs = (pair for pair in zip(self._keys, values, strict=True) if pair[0])
-            self.emit_tags(0, [Tag(self.emitted[0], pmt.intern(key), pmt.to_pmt(v)) for key, v in pairs])
-            self.emit(0, np.frombuffer(frame.packet, np.uint8))
-        if self.monitor and frame.estimate and frame.points is not None:
-            carriers, size = self.format.carriers, self.format.preamble.fft_len
-            band = np.arange(carriers[0], carriers[-1] + 1)
-            response = frame.estimate.response(band, len(frame.burst.grid) // 2)[0]
-            # A taper keeps one path's sidelobes from hiding another.
-            profile = abs(fft.ifft(response * np.hanning(len(band) + 2)[1:-1], size)) ** 2
-            profile = profile[: self.format.preamble.cp_len] / (profile.max() or math.inf)
-            power = np.mean(abs(frame.burst.grid[:-1, carriers + size // 2]) ** 2)
-            self.emit(1, self.screen(frame.points).astype(np.complex64))
-            self.emit(2, 10 * np.log10(np.maximum(profile, _PROFILE_FLOOR), dtype=np.float32))
-            self.emit(3, np.array([stream.snr_db(power, frame.estimate.noise_var)], np.float32))
-            self.emit(4, np.array([frame.estimate.doppler], np.float32))
+    def note(self, tags: list[Tag]) -> None:
+        """Take the next tags of the stream."""
+        for tag in tags:
+            if 0 < (length := whole_number(tag) or 0) <= _LONGEST_BURST:
+                if tag.offset > self.first:
+                    self.first, self.ends = tag.offset, set()
+                self.ends.add(tag.offset + length)

@@ -22,6 +22,9 @@ LEAD_BYTES = 1 << 26
 """How far one input may run ahead of another."""
 CALL_SECONDS = 0.1
 """About the longest that a worker is kept busy, so that stop, lock and setters answer promptly."""
+PAUSE_SECONDS = 0.1
+"""An input that stands still for this long has paused, and is not just waiting for the processor."""
+_POLL_SECONDS = 0.001
 NOISE_TAG = "noise_var"
 """The key of the tags that tell an equaliser the noise variance."""
 
@@ -52,6 +55,7 @@ class Worker(Gateway):
     """Subclasses take what arrives in `process` and hand any amount of output to `emit`; `Block` wraps them.
 
     All inputs run at one rate. With `last_optional`, the last may be left unconnected.
+    `messages` name the message outputs, and `inbox` a message input.
     An exception is logged, kept in `error`, and ends the stream instead of hanging the flowgraph.
     A worker must not refer to its `Block`, or neither is ever freed.
     """
@@ -68,6 +72,7 @@ class Worker(Gateway):
         *,
         last_optional: bool = False,
         messages: Sequence[str] = (),
+        inbox: str = "",
     ) -> None:
         self.input_types = [np.dtype(kind) for kind in inputs]
         self.output_types = [np.dtype(kind) for kind in outputs]
@@ -79,7 +84,7 @@ class Worker(Gateway):
         kinds = self.input_types[:needed] + self.input_types + self.input_types[needed:]
         # GNU Radio's errors show this name. It must differ from the `Block`'s: see `_workers` there.
         super().__init__(f"skts.{name}", kinds, self.output_types)
-        self.label, self.messages = name, messages
+        self.label, self.messages, self.inbox = name, messages, inbox
         self.mutex = threading.RLock()
         """Held during `reset`, `process` and `flush`. Setters take it."""
         self.no_subscribers = False
@@ -91,6 +96,9 @@ class Worker(Gateway):
             self.set_min_output_buffer(port, buffer_items(kind))
         for port_name in messages:
             self.message_port_register_out(pmt.intern(port_name))
+        if inbox:
+            self.message_port_register_in(pmt.intern(inbox))
+            self.set_msg_handler(pmt.intern(inbox), self.receive)
 
     def _clear(self, inputs: int) -> None:
         self.position = 0
@@ -104,6 +112,7 @@ class Worker(Gateway):
         self.warned: set[str] = set()
         self._ticks = [0] * len(self.input_types)
         self._zeros = 0
+        self._pause_due: float | None = None
         self._item_budget = 64
         self._fresh, self._ended, self._flushed = True, False, False
 
@@ -126,10 +135,21 @@ class Worker(Gateway):
         """Instead of `process` in a source: there is room for `count` items."""
         raise NotImplementedError
 
+    def receive(self, message: Any) -> None:
+        """Take a PMT from the `inbox`, between other calls and perhaps before `reset`. Do not emit here."""
+        raise NotImplementedError
+
     def flush(self) -> None:
         """The input has ended: emit what is still held."""
 
+    def pause(self) -> None:
+        """No input has come for `PAUSE_SECONDS` since `process` called `expect_pause`. More may come."""
+
     # What subclasses call.
+
+    def expect_pause(self) -> None:
+        """Have `pause` called if no further input follows soon."""
+        self._pause_due = time.monotonic() + PAUSE_SECONDS
 
     def emit(self, port: int, items: NDArray[Any]) -> None:
         """Queue items for an output, without copying them."""
@@ -153,6 +173,13 @@ class Worker(Gateway):
     def publish(self, port: str, fields: dict[str, Any]) -> None:
         """Send a dictionary of Python numbers, strings and NumPy vectors from a message port."""
         self.gateway.message_port_pub(pmt.intern(port), pmt.to_pmt(fields))
+
+    def publish_pdu(self, port: str, fields: dict[str, Any], items: NDArray[Any]) -> None:
+        """Send a PDU: such a dictionary, and a vector of bytes or of complex numbers."""
+        data = (pmt.init_u8vector if items.dtype == np.uint8 else pmt.init_c32vector)(
+            len(items), items.tolist()
+        )
+        self.gateway.message_port_pub(pmt.intern(port), pmt.cons(pmt.to_pmt(fields), data))
 
     def warn_once(self, message: str) -> None:
         """Log a warning, unless this stream already had the same one."""
@@ -212,7 +239,7 @@ class Worker(Gateway):
         self._ended = False
         if not any(map(self._has_news, range(len(self._incoming)))):
             self._ended = ended
-            needs[self.tick_ports[behind]] = int(self._flushed or not ended)
+            needs[self.tick_ports[behind]] = int(self._flushed if ended else self._pause_due is None)
         return needs
 
     def _has_news(self, port: int) -> bool:
@@ -263,8 +290,14 @@ class Worker(Gateway):
             elif count == self._item_budget:
                 self._item_budget *= 2
         elif self._ended and not self._flushed:
-            self._flushed = True
+            self._flushed, self._pause_due = True, None
             self.flush()
+        elif self._pause_due is not None:
+            if time.monotonic() < self._pause_due:
+                time.sleep(_POLL_SECONDS)
+            else:
+                self._pause_due = None
+                self.pause()
 
     def _take(self, inputs: list[NDArray[Any]]) -> int:
         """Consume all input, so that a slow branch never stalls a fast one, and process what lines up."""
@@ -280,6 +313,7 @@ class Worker(Gateway):
             tags.append(queue.pop_tags(self.position + count))
             taken.append(len(items))
         if count:
+            self._pause_due = None
             self.process(aligned, tags)
             self.position += count
         for port, length in enumerate(taken):

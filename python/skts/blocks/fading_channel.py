@@ -11,6 +11,7 @@ from ..channels.filtering import FadingFilter, Observer
 from ..channels.profiles import Profile
 from ..estimation import checks
 from ._block import Block
+from ._packets import LastBurst
 from ._worker import Tag, Worker
 
 
@@ -24,10 +25,17 @@ class _Worker(Worker):
 
     def reset(self) -> None:
         self.filter = FadingFilter(**self.settings)
+        self._burst = LastBurst()
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
         self.emit_tags(0, tags[0])
         self._send(*self.filter.push(self.screen(inputs[0])))
+        self._burst.note(tags[0])
+        if self.filter.latency and self.position + len(inputs[0]) in self._burst.ends:
+            self.expect_pause()
+
+    def pause(self) -> None:
+        self.flush()
 
     def flush(self) -> None:
         self._send(*self.filter.flush())
@@ -45,6 +53,9 @@ class fading_channel(Block[_Worker]):
     `delay` samples are added to every path. `k_factor` (linear) adds a line-of-sight ray to the first path.
     With `block_len` the gains stay fixed for that many samples at a time, and `correlation` may replace
     `doppler`: Gauss-Markov fading from one such run to the next.
+
+    Output sample n belongs to input sample n. But a delay between samples looks 64 samples ahead, and so
+    holds back as many. They follow when the stream ends, or pauses at the end of a burst with a length tag.
 
     A second output gives the true channel, in one of two forms. With `fft_len`, it is the shifted frequency
     response of each OFDM symbol of `cp_len` + `fft_len` samples, averaged over the last `fft_len`.

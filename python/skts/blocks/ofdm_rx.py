@@ -12,13 +12,18 @@ from ..phy.ofdm.receiver import Frame
 from ..phy.ofdm.stock_frame import StockFormat
 from ..phy.sync.preamble import Preamble
 from . import _frames
-from ._block import Block
-from ._packets import RADIO_SLACK, ReceiverWorker, check_length_key
+from ._link_rx import Outcome, Ports, ReceiverBlock
+from ._ofdm_rx import OfdmReceiver
+from ._packets import check_length_key
 
 
-class _LoggingWorker(ReceiverWorker):
-    def deliver(self, frame: Frame) -> None:
-        super().deliver(frame)
+class _Worker(OfdmReceiver):
+    settings = "cp_len, the carriers, the modulations and scramble_bits"
+
+
+class _LoggingWorker(_Worker):
+    def deliver(self, frame: Frame, outcome: Outcome) -> None:
+        super().deliver(frame, outcome)
         if frame.header is None:
             return
         gr.logger(self.label).info(
@@ -27,7 +32,7 @@ class _LoggingWorker(ReceiverWorker):
         )
 
 
-class ofdm_rx(Block[ReceiverWorker]):
+class ofdm_rx(ReceiverBlock[_Worker]):
     """Receives what `digital.ofdm_tx` sends: samples in, the bytes of each sound packet out.
 
     The arguments are those of `digital.ofdm_rx`. `frame_length_tag_key` has no effect, since that tag is
@@ -36,6 +41,9 @@ class ofdm_rx(Block[ReceiverWorker]):
     A packet's first byte is tagged with its length and number, "frame_start" (an index into the input) and
     "carrier_offset" (in carriers). `monitor` adds four outputs that describe each frame: its equalised
     points, `cp_len` values of its delay profile in dB, its SNR in dB and its Doppler in cycles a symbol.
+
+    `pdus` adds the message port "pdus", with each packet and its tags. `csi` adds the port "csi", with a PDU
+    for each frame whose header was read: its response as a shifted FFT vector, the tags, "snr" and "crc_ok".
     """
 
     def __init__(
@@ -56,6 +64,8 @@ class ofdm_rx(Block[ReceiverWorker]):
         scramble_bits: bool = False,
         *,
         monitor: bool = False,
+        pdus: bool = False,
+        csi: bool = False,
     ) -> None:
         allocation = Allocation(fft_len, occupied_carriers, pilot_carriers, pilot_symbols)
         carriers = allocation.fft_len, occupied_carriers, pilot_carriers
@@ -75,8 +85,8 @@ class ofdm_rx(Block[ReceiverWorker]):
             check_length_key("packet_length_tag_key", packet_length_tag_key),
             _frames.check_key("packet_num_tag_key", packet_num_tag_key),
         )
-        kind = _LoggingWorker if debug_log else ReceiverWorker
-        super().__init__(kind("ofdm_rx", frame_format, *keys, bool(monitor)), latency=RADIO_SLACK)
+        kind = _LoggingWorker if debug_log else _Worker
+        super().__init__(kind("ofdm_rx", frame_format, *keys, Ports(monitor, pdus, csi)))
 
 
 def _sync_word(name: str, given: Any, make: Any, fft_len: int, *carriers: Any) -> Any:

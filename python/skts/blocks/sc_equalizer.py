@@ -39,7 +39,7 @@ class _Worker(Worker):
     def _equalise(self, ended: bool) -> None:
         for burst, (channel, tags) in self._windows.complete(ended):
             warn_if_blank(self, burst)
-            symbols, *figures = self._equaliser.equalise(burst, channel)
+            symbols, _, *figures = self._equaliser.equalise(burst, channel)
             values = zip(self._keys, (len(symbols), *figures), strict=True)
             own = [Tag(0, pmt.intern(key), pmt.to_pmt(value)) for key, value in values]
             self.emit_tags(0, [tag._replace(offset=self.emitted[0]) for tag in own + tags])

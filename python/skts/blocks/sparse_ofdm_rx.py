@@ -6,13 +6,15 @@ from numpy.typing import NDArray
 
 from ..phy.ofdm.sparse_frame import VERSION, SparseFormat
 from ..phy.pilots import PilotPattern
-from ._block import Block
-from ._packets import RADIO_SLACK, ReceiverWorker, check_length_key
+from ._link_rx import Ports, ReceiverBlock
+from ._ofdm_rx import OfdmReceiver
+from ._packets import check_length_key
 from ._worker import Tag
 
 
-class _Worker(ReceiverWorker):
+class _Worker(OfdmReceiver):
     format: SparseFormat
+    settings = "the pattern, with its seed, and cp_len"
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
         super().process(inputs, tags)
@@ -21,20 +23,30 @@ class _Worker(ReceiverWorker):
             self.format.foreign_version = None
 
 
-class sparse_ofdm_rx(Block[_Worker]):
+class sparse_ofdm_rx(ReceiverBlock[_Worker]):
     """Receives what `sparse_ofdm_tx` sends with the same `pattern` and `cp_len`: samples in, packets out.
 
     Each frame states its own length and modulation. The first byte of each packet whose CRC holds is tagged
     with `length_tag`, "packet_num", "frame_start" (an index into the input) and "carrier_offset" (in
     carriers). `monitor` adds four outputs that describe each frame: its equalised points, `cp_len` values of
     its delay profile in dB, its SNR in dB and its Doppler in cycles a symbol.
+
+    `pdus` adds the message port "pdus", with each packet and its tags. `csi` adds the port "csi", with a PDU
+    for each frame whose header was read: its response as a shifted FFT vector, the tags, "snr" and "crc_ok".
     """
 
     def __init__(
-        self, pattern: PilotPattern, cp_len: int, *, length_tag: str = "packet_len", monitor: bool = False
+        self,
+        pattern: PilotPattern,
+        cp_len: int,
+        *,
+        length_tag: str = "packet_len",
+        monitor: bool = False,
+        pdus: bool = False,
+        csi: bool = False,
     ) -> None:
         key = check_length_key("length_tag", length_tag)
         frame_format = SparseFormat(pattern, cp_len)
         super().__init__(
-            _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", bool(monitor)), latency=RADIO_SLACK
+            _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", Ports(monitor, pdus, csi))
         )

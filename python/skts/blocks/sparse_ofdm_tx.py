@@ -1,9 +1,8 @@
 """The block `sparse_ofdm_tx`."""
 
-from typing import Any
+import itertools
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
 from ..estimation import checks
@@ -11,28 +10,22 @@ from ..phy import qam
 from ..phy.ofdm.sparse_frame import SparseFormat
 from ..phy.pilots import PilotPattern
 from ._block import Block
-from ._packets import TaggedStreamWorker, check_length_key
-from ._worker import Tag
+from ._link_tx import LinkTransmitter
 
 
-class _Worker(TaggedStreamWorker):
+class _Worker(LinkTransmitter):
     max_items = 1024  # Each byte may become thousands of samples.
 
-    def __init__(self, frame_format: SparseFormat, modulation: str, length_key: str) -> None:
-        self.format, self.modulation, self.length_key = frame_format, modulation, length_key
-        self.longest = frame_format.longest("qpsk")
-        super().__init__("sparse_ofdm_tx", [np.uint8], [np.complex64])
+    def __init__(self, frame_format: SparseFormat, modulation: str, length_tag: str, pdus: bool) -> None:
+        self.format, self.modulation = frame_format, modulation
+        super().__init__("sparse_ofdm_tx", length_tag, frame_format.longest("qpsk"), pdus)
 
     def reset(self) -> None:
         super().reset()
-        self._number = 0
+        self._numbers = itertools.count()
 
-    def packet(self, items: NDArray[Any], tags: list[Tag]) -> None:
-        samples = self.format.write(items.tobytes(), self.modulation, self._number)
-        self._number += 1
-        length = Tag(0, pmt.intern(self.length_key), pmt.from_long(len(samples)))
-        self.emit_tags(0, [tag._replace(offset=self.emitted[0]) for tag in (length, *tags)])
-        self.emit(0, samples)
+    def write(self, packet: bytes) -> NDArray[np.complex64]:
+        return self.format.write(packet, self.modulation, next(self._numbers))
 
 
 class sparse_ofdm_tx(Block[_Worker]):
@@ -41,14 +34,20 @@ class sparse_ofdm_tx(Block[_Worker]):
     `pattern` gives the FFT length, the occupied carriers and the pilots. `modulation` is "qpsk", "16qam" or
     "64qam". A `length_tag` on a packet's first byte gives its length, up to 65535. The frame's first sample
     has the same tag with the length in samples, and all other tags of the packet, such as "tx_time".
+    With `pdus`, the message port "pdus" replaces the input, and a PDU's metadata become those tags.
     """
 
     def __init__(
-        self, pattern: PilotPattern, cp_len: int, modulation: str = "qpsk", *, length_tag: str = "packet_len"
+        self,
+        pattern: PilotPattern,
+        cp_len: int,
+        modulation: str = "qpsk",
+        *,
+        length_tag: str = "packet_len",
+        pdus: bool = False,
     ) -> None:
-        key = check_length_key("length_tag", length_tag)
         modulation = checks.choice("modulation", modulation, qam.BITS)
-        super().__init__(_Worker(SparseFormat(pattern, cp_len), modulation, key))
+        super().__init__(_Worker(SparseFormat(pattern, cp_len), modulation, length_tag, pdus))
 
     def set_modulation(self, modulation: str) -> None:
         """Change the modulation from the next frame on. The receiver follows by itself."""

@@ -94,7 +94,7 @@ class FadingFilter:
         return self._filter(self._received - self.latency)
 
     def flush(self) -> tuple[NDArray[np.complex64], list[NDArray[Any]]]:
-        """The last `latency` samples, as if zeros followed the input."""
+        """The last `latency` samples, as if zeros followed the input. More may be pushed afterwards."""
         return self._filter(self._received)
 
     def _plan(self) -> None:

@@ -1,5 +1,5 @@
 """The single-carrier packet link.
 
-`frame` is the format. A burst passes the `detector`, the sparse estimator, and then the `equaliser` with its
-`tap_tracker`. `waterfall` is for display.
+`frame` is the format. In the `receiver` a burst passes the `detector`, the `estimator` and the `equaliser`,
+and `levels` rids it of impulses and gain steps. `waterfall` is for display.
 """

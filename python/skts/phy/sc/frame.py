@@ -47,6 +47,8 @@ class BurstFormat:
         """In symbols."""
         self._silence_len = SPS * (3 * self.span // 2 + 16)
         """Longer than the taps that the receiver estimates, so that no data reaches the next training."""
+        self.length = SPS * (len(self.training) + self.payload - 1) + len(self.pulse) + self._silence_len
+        """In samples, with the silence."""
         self.foreign_version: int | None = None
         """The version in the last sound burst that had another than ours."""
 
@@ -61,9 +63,11 @@ class BurstFormat:
         burst = shape(np.concatenate([self.training, self.symbols(packet)]), self.pulse, SPS)
         return np.pad(burst, (0, self._silence_len)).astype(np.complex64)
 
-    def read(self, symbols: Array) -> bytes | None:
-        """The packet in an equalised payload, if its CRC holds."""
-        octets = decode(symbols, np.ones(len(symbols)), self._octets, self.modulation)
+    def read(self, symbols: Array, sinr: Array | None = None) -> bytes | None:
+        """The packet in an equalised payload, if its CRC holds. Without `sinr` all symbols count alike."""
+        octets = decode(
+            symbols, np.ones(len(symbols)) if sinr is None else sinr, self._octets, self.modulation
+        )
         if (body := crc.checked(octets)) is None:
             return None
         version, length = _HEADER.unpack_from(body)

@@ -1,0 +1,26 @@
+// A matched filter at many CFOs, eight at a time.
+#pragma once
+
+#include "planes.h"
+
+namespace skts::phy {
+
+class CfoSearch {
+ public:
+  // `size` is a power of two from PlaneFft::kShortest, and no less than the waveform's.
+  CfoSearch(const Planes& waveform, Index size, const Indices& cfos_bins);
+
+  Index size() const { return fft_.size(); }
+  // out[n] = max over CFOs of |sum_l x[n + l] conj(waveform[l]) exp(-2 pi i cfo l / size)|^2, for `size`
+  // samples x. The sum wraps round.
+  void run(Planes x, float* out);
+
+ private:
+  PlaneFft fft_;
+  LaneFft lanes_;
+  std::vector<Lanes> filters_;  // the conjugate spectra, in the order of the FFT's slots
+  Indices bins_;                // the bin of each slot
+  Lanes buffer_;
+};
+
+}  // namespace skts::phy
