@@ -46,7 +46,7 @@ class _Worker(Worker):
         for port in range(len(self.output_types)):
             self.emit_tags(port, tags[0])
         segments: list[stream.Segment] = []
-        for symbols, marks, _ in _frames.split(self.screen(inputs[0]), self.position, tags[0], *self.keys):
+        for symbols, marks, _ in _frames.split(inputs[0], self.position, tags[0], *self.keys):
             segments += self._apply_tags(marks)
             if 0 < self._burst_left <= len(symbols):
                 segments += self.stream.push(symbols[: self._burst_left])
@@ -56,7 +56,9 @@ class _Worker(Worker):
             self._burst_left = max(0, self._burst_left - len(symbols))
             segments += self.stream.push(symbols)
         self._send(segments)
-        if self.stream.missed and screening.BAD_VALUES not in self.warned:
+        if self.stream.reader.spoiled:
+            self.warn_once(screening.BAD_VALUES)
+        elif self.stream.reader.missed:
             self.warn_once("some pilot symbols hold only zeros; the estimate bridges them")
 
     def flush(self) -> None:
@@ -82,14 +84,18 @@ class _Worker(Worker):
             outputs = [
                 self.claim(port, segment.last - segment.first) for port in range(len(self.output_types))
             ]
-            for items in outputs:
-                items.view(np.uint8).fill(0)
-            if segment.estimate is not None:
-                self._evaluate(segment.estimate, segment.times, outputs)
-                if segment.report:
-                    self._report(segment.estimate, *segment.report)
-            elif self.error_var:
-                outputs[1][:, self.band] = 1
+            for items in outputs[: 1 + self.error_var]:
+                raw, size = items.view(np.uint8), items.itemsize  # Bytes are set far faster.
+                raw[:, : self.band.start * size] = raw[:, self.band.stop * size :] = 0
+            if segment.estimate is None:
+                for items in outputs:
+                    items.fill(0)
+                if self.error_var:
+                    outputs[1][:, self.band] = 1
+                continue
+            self._evaluate(segment.estimate, segment.times, outputs)
+            if segment.report:
+                self._report(segment.estimate, *segment.report)
 
     def _evaluate(self, estimate: OfdmEstimate, times: NDArray[Any], outputs: list[NDArray[Any]]) -> None:
         finite = partial(self.screen, largest=1e38)

@@ -1,6 +1,6 @@
 """Estimates an OFDM channel from a batch of pilot symbols."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -48,9 +48,20 @@ def estimate_ofdm(
     if start is not None and not isinstance(start, OfdmEstimate):
         raise ValueError(f"start must be an earlier OfdmEstimate, not {type(start).__name__}")
     batch = symbols.batch(received, pilots, carriers, times, settings.fft_len)
+    return estimate_batch(batch, settings, method, options, start)
+
+
+def estimate_batch(
+    batch: symbols.Symbols,
+    settings: ofdm_settings.OfdmSettings,
+    method: str,
+    options: Any,
+    start: OfdmEstimate | None,
+) -> OfdmEstimate:
+    """`estimate_ofdm`, for arguments that have been checked."""
     if method == "em":
         return OfdmEstimate(paper.estimate_ofdm(batch, settings, options))
     warm_start = getattr(start._posterior, "warm_start", None) if start else None
     posterior, ambiguity = auto.estimate_ofdm(batch, settings, warm_start)
-    warn_if_ambiguous(ambiguity, settings.delay_range)
+    warn_if_ambiguous(ambiguity, settings.delay_range, depth=2)
     return OfdmEstimate(posterior)

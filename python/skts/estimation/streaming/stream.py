@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from .. import checks, paper
-from ..ofdm import estimate_ofdm
+from .. import checks, ofdm_settings, paper
+from ..ofdm import estimate_batch, estimate_ofdm
 from ..results import OfdmEstimate
-from ..symbols import Symbols
 from ..tracker import OfdmTracker
+from .pilots import NO_SYMBOLS, PilotReader, between, joined
 
 BATCH_LEN = 32
 MAX_HELD = 1 << 25
@@ -44,13 +44,6 @@ class Segment(NamedTuple):
         return np.arange(self.first, self.last, dtype=float)
 
 
-class _Symbol(NamedTuple):
-    received: NDArray[Any]
-    pilots: NDArray[Any]
-    carriers: NDArray[Any]
-    time: int
-
-
 class OfdmStream:
     """Follows a pilot pattern, one row of `carriers` and `values` per symbol, along shifted FFT vectors.
 
@@ -71,20 +64,16 @@ class OfdmStream:
         batch_len: int,
         options: dict[str, Any],
     ) -> None:
-        self._pattern = [
-            (what, where, where + fft_len // 2) for what, where in zip(values, carriers, strict=True)
-        ]
+        self.reader = PilotReader(fft_len, carriers, values)
         self._batch_len = checks.integer("block_len", batch_len, 1, checks.MAX_BATCH_LEN // 2)
         self._options = dict(fft_len=fft_len, delay_range=delay_range, **options)
-        self._phase = self._time = self._sent = 0
+        self._sent = 0
         self._estimate: OfdmEstimate | None = None
-        self.missed = 0
-        """How many pilot symbols held only zeros."""
         self._prepare()
 
     def restart_pattern(self) -> None:
         """The next symbol is the pattern's first. The channel runs on."""
-        self._phase = 0
+        self.reader.phase = 0
 
     def set_delay_range(self, delay_range: tuple[float, float]) -> None:
         """Search this checked range from now on, and afresh. The pattern and what is held run on."""
@@ -92,7 +81,7 @@ class OfdmStream:
         self._forget_paths()
 
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
-        """Take finite vectors (count, fft_len) and yield what is now known. A pilot of 0 is missing."""
+        """Take vectors (count, fft_len) and yield what is now known. A pilot of 0 or NaN is missing."""
         raise NotImplementedError
 
     def flush(self) -> Iterator[Segment]:
@@ -104,24 +93,6 @@ class OfdmStream:
 
     def _forget_paths(self) -> None:
         raise NotImplementedError
-
-    def _pilots(self, symbols: NDArray[Any]) -> list[_Symbol]:
-        found = []
-        for row in range(len(symbols)):
-            pilots, carriers, bins = self._pattern[(self._phase + row) % len(self._pattern)]
-            if not len(bins):
-                continue
-            received = symbols[row].take(bins)
-            if np.count_nonzero(received) < len(bins):
-                heard = received != 0
-                received, pilots, carriers = received[heard], pilots[heard], carriers[heard]
-            if len(received):
-                found.append(_Symbol(received, pilots, carriers, self._time + row))
-            else:
-                self.missed += 1
-        self._phase += len(symbols)
-        self._time += len(symbols)
-        return found
 
     def _segment(self, last: int, report: Report | None = None) -> Segment:
         first, self._sent = self._sent, last
@@ -136,7 +107,7 @@ class SmoothStream(OfdmStream):
     """
 
     def _prepare(self) -> None:
-        spacing = len(self._pattern) / sum(len(row[0]) > 0 for row in self._pattern)
+        spacing = self.reader.spacing
         self._hop = math.ceil(self._batch_len * spacing)
         self._margin = math.ceil(math.ceil(self._batch_len / 4) * spacing)
         self.latency = self._hop + self._margin
@@ -145,37 +116,37 @@ class SmoothStream(OfdmStream):
                 f"block_len {self._batch_len} spans {self._hop} OFDM symbols of this pattern; "
                 f"at this fft_len the limit is {MAX_HELD // self._options['fft_len']}"
             )
-        self._held: list[_Symbol] = []
-        self._forget_paths()
         # Refuse bad options now, not when the first batch is full. Two neighbours confuse no delays.
         estimate_ofdm([[1, 1]], [1, 1], [-1, 0], **self._options)
+        self._held = [NO_SYMBOLS]
+        self._forget_paths()
 
     def _forget_paths(self) -> None:
         self._warm_start: OfdmEstimate | None = None
+        rest = {"method": "auto", "noise_var": None, "doppler": None, **self._options}
+        named = {name: rest.pop(name) for name in ("method", *ofdm_settings.OfdmSettings._fields)}
+        self._checked = ofdm_settings.check(**named, options=rest), named["method"], rest
 
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
-        self._held += self._pilots(symbols)
-        while self._time >= self._sent + self.latency:
+        self._held.append(self.reader.read(symbols))
+        while self.reader.time >= self._sent + self.latency:
             yield self._smooth(self._sent + self._hop)
 
     def flush(self) -> Iterator[Segment]:
-        if self._time > self._sent:
-            yield self._smooth(self._time)
-        self._held, self._phase = [], 0
+        if self.reader.time > self._sent:
+            yield self._smooth(self.reader.time)
+        self._held = [NO_SYMBOLS]
+        self.restart_pattern()
 
     def _smooth(self, last: int) -> Segment:
         # A short last batch looks further back, so that its window is as long as the others.
         begin = min(self._sent, last - self._hop) - self._margin
-        self._held = [symbol for symbol in self._held if symbol.time >= begin]
-        window = [symbol for symbol in self._held if symbol.time < last + self._margin]
-        if not window:
+        self._held = [between(joined(self._held), begin, math.inf)]
+        window = between(self._held[0], begin, last + self._margin)
+        if not len(window.times):
             return self._segment(last)
-        *rows, times = zip(*window, strict=True)
-        if len(set(map(len, rows[0]))) == 1:
-            rows = [np.array(column) for column in rows]  # type: ignore[misc]
-        self._estimate = estimate_ofdm(*rows, times=times, start=self._warm_start, **self._options)
-        self._warm_start = self._estimate
-        return self._segment(last, Report(self._sent, _mean_power(rows[0])))
+        self._estimate = self._warm_start = estimate_batch(window, *self._checked, self._warm_start)
+        return self._segment(last, Report(self._sent, _mean_power(window.received)))
 
 
 class TrackStream(OfdmStream):
@@ -192,25 +163,30 @@ class TrackStream(OfdmStream):
         self._recent: list[NDArray[Any]] = []
 
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
-        found = self._pilots(symbols)
-        edges = [*(symbol.time for symbol in found), self._time]
+        found = self.reader.read(symbols)
+        edges = [*found.times.astype(int).tolist(), self.reader.time]
         if edges[0] > self._sent:
             yield self._segment(edges[0])
-        first = 0
-        for last, symbol in enumerate(found, 1):
-            self._updates += 1
-            self._recent.append(symbol.received)
-            # Statistics move fast at first, so report after 1, 2, 4, ... updates, and then after each batch.
+        done = 0
+        while done < len(found.times):
+            # Statistics move fast at first, so report after 1, 2, 4, ... updates, and after each batch.
+            due = min(
+                1 << self._updates.bit_length(), (self._updates // self._batch_len + 1) * self._batch_len
+            )
+            count = min(due - self._updates, len(found.times) - done)
+            run = between(found, edges[done], edges[done + count])
+            done, self._updates = done + count, self._updates + count
+            self._recent.append(run.received)
             report = None
-            if self._updates.bit_count() == 1 or self._updates % self._batch_len == 0:
-                report, self._recent = Report(symbol.time, _mean_power(self._recent)), []
-            if report or last == len(found):
-                self._estimate, first = self._tracker._follow(_concatenate(found[first:last])), last
-                yield self._segment(edges[last], report)
+            if self._updates == due:
+                report, self._recent = Report(edges[done - 1], _mean_power(np.concatenate(self._recent))), []
+            self._estimate = self._tracker._follow(run)
+            yield self._segment(edges[done], report)
 
     def flush(self) -> Iterator[Segment]:
         self._tracker._restart()
-        self._phase, self._updates, self._recent, self._estimate = 0, 0, [], None
+        self._updates, self._recent, self._estimate = 0, [], None
+        self.restart_pattern()
         return iter(())
 
 
@@ -228,17 +204,5 @@ def impulse_response(estimate: OfdmEstimate, times: NDArray[Any], fft_len: int, 
     return fft.ifft(fft.ifftshift(response, 1)).take(np.arange(taps.start, taps.stop), 1, mode="wrap")
 
 
-def _concatenate(batch: list[_Symbol]) -> Symbols:
-    received, pilots, carriers, times = zip(*batch, strict=True)
-    return Symbols(
-        np.concatenate(received, dtype=complex),
-        np.concatenate(pilots, dtype=complex),
-        np.concatenate(carriers, dtype=np.int64),
-        np.array([len(row) for row in received]),
-        np.array(times, float),
-    )
-
-
-def _mean_power(rows: Any) -> float:
-    values = np.concatenate(rows, dtype=complex)
-    return float(np.vdot(values, values).real) / len(values)
+def _mean_power(values: NDArray[Any]) -> float:
+    return float(np.square(values.view(float)).sum()) / len(values)
