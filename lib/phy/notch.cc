@@ -20,6 +20,16 @@ Tone::Tone(double cycles, double doubt_cycles, double power)
 
 bool Tone::gone() const { return faint_blocks_ > kFaintToneBlocks; }
 
+bool Tone::is_beside(const Tone& other) const {
+  return std::abs(std::remainder(cycles() - other.cycles(), 1)) < kClosestTones;
+}
+
+bool Tone::absorb(const Tone& other) {
+  if (!is_beside(other)) return false;
+  amplitude_ += other.amplitude_, p00_ += other.p00_;
+  return true;
+}
+
 void Tone::add_to(Planes& block) const { add_scaled(block, amplitude_, turns_); }
 
 void Tone::tabulate() {
@@ -68,7 +78,8 @@ void Tone::update(Planes& residual) {
   p00_ += 2 * p01_ + p11_ + kTonePhaseWalk * power, p01_ += p11_, p11_ += kToneFrequencyWalk * power;
 }
 
-ToneWatch::ToneWatch(Index length, Index rank) : rank_(rank), fft_(length), taper_(length), samples_(length) {
+ToneWatch::ToneWatch(Index length, LineTest test)
+    : test_(test), fft_(length), taper_(length), samples_(length) {
   for (Index n = 0; n < length; ++n) taper_[n] = (1 - std::cos(kTau * n / length)) / length;  // Hann's
 }
 
@@ -91,18 +102,24 @@ std::vector<ToneWatch::Line> ToneWatch::lines() {
   const float highest = *std::max_element(peaks.begin(), peaks.begin() + found);
   const auto rivals = std::count_if(peaks.begin(), peaks.begin() + found,
                                     [&](float peak) { return kLineOverPeaks * peak >= highest; });
-  if (rivals >= rank_) return {};
-  if (found >= rank_) {
-    std::nth_element(peaks.begin(), peaks.begin() + rank_ - 1, peaks.begin() + found, std::greater<>());
-    reference = std::max(reference, peaks[rank_ - 1]);
+  if (rivals >= test_.rank) return {};
+  if (found >= test_.rank) {
+    std::nth_element(peaks.begin(), peaks.begin() + test_.rank - 1, peaks.begin() + found, std::greater<>());
+    reference = std::max(reference, peaks[test_.rank - 1]);
   }
   std::vector<Line> result;
+  double rest = power.segment(2, size - 3).sum();
   for (Index k = 2; k < size - 1; ++k) {
     if (!(power[k] > power[k - 1] && power[k] >= power[k + 1])) continue;
     if (power[k] <= kLineOverPeaks * std::max(reference, std::min(at(k - 3), at(k + 3)))) continue;
     const double left = std::sqrt(at(k - 1)), middle = std::sqrt(at(k)), right = std::sqrt(at(k + 1));
-    result.push_back({k + 2 * (right - left) / (left + 2 * middle + right), power[k]});
+    result.push_back({k + 2 * (right - left) / (left + 2 * middle + right), at(k - 1) + at(k) + at(k + 1)});
+    rest -= result.back().power;
   }
+  const auto own = [&](const Line& line) {
+    return line.power < test_.share * rest || std::abs(std::remainder(line.bins / size, 1)) < test_.spared;
+  };
+  result.erase(std::remove_if(result.begin(), result.end(), own), result.end());
   return result;
 }
 
@@ -135,8 +152,8 @@ std::vector<Tone> ToneWatch::take(const Planes& block) {
   return tones;
 }
 
-Notch::Notch(const Indices& lengths, Index rank) {
-  for (const Index length : lengths) watches_.emplace_back(length, rank);
+Notch::Notch(const Indices& lengths, LineTest test) {
+  for (const Index length : lengths) watches_.emplace_back(length, test);
 }
 
 std::vector<double> Notch::cycles() const {
@@ -190,13 +207,16 @@ void Notch::end_block() {
     tones_.erase(std::remove_if(tones_.begin(), tones_.end(), std::mem_fn(&Tone::gone)), tones_.end());
   }
   if (tones_.empty()) dc_blocks_ = 0;
+  // A line beside a known tone is what is left of it, or the same one as another watch saw it.
   for (const Tone& tone : found) {
-    // A line beside a known tone is what is left of it, or the same one as another watch saw it.
-    const auto beside = [&](const Tone& known) {
-      return std::abs(std::remainder(known.cycles() - tone.cycles(), 1)) < kClosestTones;
-    };
+    const auto beside = [&](const Tone& known) { return known.is_beside(tone); };
     if (count(tones_) < kMaxTones && std::none_of(tones_.begin(), tones_.end(), beside))
       tones_.push_back(tone);
+  }
+  // After a hop, the old filter may catch up with the new one.
+  for (Index later = count(tones_) - 1; later > 0; --later) {
+    const auto takes = [&](Tone& known) { return known.absorb(tones_[later]); };
+    if (std::any_of(tones_.begin(), tones_.begin() + later, takes)) tones_.erase(tones_.begin() + later);
   }
   predicted_.re.setZero(), predicted_.im.setZero();
   for (const Tone& tone : tones_) tone.add_to(predicted_);

@@ -132,8 +132,7 @@ ScPayload equalise_burst(const ScBurst& burst, const Planes& heard, const CVec& 
                          double cfo_rad, double phase_rad) {
   const Index sps = burst.sps, known = burst.training.size(), payload = burst.payload;
   const Index length = taps.size() + burst.pulse.size(), span = (length + sps - 1) / sps;
-  const Index step = std::max(kShortestStep, span / 2),
-              longest = std::min(payload, step + span + std::max(step, span));
+  const Index step = burst.step, longest = std::min(payload, step + span + std::max(step, span));
   Planes decided(span + known + payload);
   for (Index n = 0; n < known; ++n) decided.set(span + n, burst.training[n]);
   TapTracker tracker(taps, cfo_rad, phase_rad);

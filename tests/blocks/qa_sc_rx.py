@@ -7,10 +7,13 @@ import pytest
 from gnuradio import skts
 from gnuradio.skts.experiments.studies.links import single_carrier as comparison
 from gnuradio.skts.phy.sc import frame
+from gnuradio.skts.phy.sc.detector import Detection
+from gnuradio.skts.phy.sc.estimator import ChannelEstimator
+from gnuradio.skts.phy.sc.receiver import BurstReader
 from scipy.signal import resample
 from support import flowgraph as fg
 from support.packets import random_packets, receive, send, tag_values, unpack
-from support.sc_signals import LINK, air, frames
+from support.sc_signals import ECHOES, LINK, air, frames
 
 
 def clocked(samples, ppm):
@@ -120,3 +123,54 @@ def test_loopback_example_delivers_its_packets(tmp_path):
         top.set_doppler(1)
         fg.wait_until(lambda: path.stat().st_size >= 3 * 250, 60)
     assert path.read_bytes()[:750] == 3 * packet
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+@pytest.mark.parametrize("step_db", [-12, -4, 12, 30])
+def test_a_gain_step_anywhere_in_a_burst(modulation, step_db):
+    packets, bursts = frames(5, (200, 24), modulation)
+    heard = air(np.pad(bursts, ((0, 0), (200, 100))).ravel())[: bursts.size + 5 * 300].reshape(5, -1)
+    for row, share in zip(heard, (0.15, 0.3, 0.5, 0.7, 0.9), strict=True):
+        row[200 + int(share * bursts.shape[1]) :] *= 10 ** (step_db / 20)
+    assert receive(skts.sc_rx(200, 24, modulation), heard.ravel()) == packets
+
+
+@pytest.mark.parametrize(("length", "size"), [(1, 300), (20, 31), (20, 3), (60, 1000)])
+def test_an_impulse_anywhere_in_a_burst(length, size):
+    packets, bursts = frames(5, (200, 24), "16qam")
+    heard = air(bursts.ravel())
+    for row, share in enumerate((0.02, 0.15, 0.3, 0.6, 0.9)):
+        heard[int((row + share) * bursts.shape[1]) :][:length] += size * fg.noise(row, length)
+    assert receive(skts.sc_rx(200, 24, "16qam"), heard) == packets
+
+
+def test_decoding_trusts_the_symbols_of_a_noisy_stretch_less():
+    burst, rng = frame.BurstFormat(100, 1, "qpsk"), np.random.default_rng(0)
+    reader, delivered = BurstReader(burst), np.zeros(2)
+    for seed in range(10):
+        heard = np.pad(burst.write(packet := rng.bytes(100)), (reader.before + 8, 50))
+        heard += 0.1 * fg.noise(seed, len(heard))
+        heard[1000:1500] += 2.5 * fg.noise(seed + 10, 500)
+        found = reader.read(heard[: reader.before + reader.after], Detection(0, 0, 0))
+        delivered += found.packet == packet, burst.read(found.payload.symbols) == packet
+    assert delivered[0] == 10 and delivered[1] < 5
+
+
+def test_the_last_bursts_paths_serve_until_another_appears():
+    burst = frame.BurstFormat(*LINK, "qpsk")
+    estimator = ChannelEstimator(burst.waveform, 88)
+
+    def heard(taps, seed, cfo_cycles=0):
+        samples = np.convolve(np.pad(burst.write(b"x"), (estimator.before, 0)), taps)[: estimator.length]
+        times = np.arange(len(samples)) - estimator.before - len(burst.waveform) / 2
+        return samples * np.exp(2j * np.pi * cfo_cycles * times) + 0.05 * fg.noise(seed, len(samples))
+
+    first = np.pad(ECHOES, (10, 34))
+    assert estimator.follow(heard(first, 0)) is None
+    estimator.search(heard(first, 0))
+    moved = np.roll(first * np.exp(1j * np.arange(88)), 7)
+    channel = estimator.follow(heard(moved, 1, 1e-4))
+    assert fg.nmse_db(channel.taps, moved) < -40 and channel.frequency == pytest.approx(1e-4, rel=0.1)
+    assert channel.noise_var == pytest.approx(0.05**2, rel=0.15)
+    moved[80] = 0.03
+    assert estimator.follow(heard(moved, 2)) is None

@@ -36,7 +36,7 @@ def test_equaliser_matches_the_plain_one(variant, sps, levels, payload, length, 
     heard = np.pad(np.convolve(shape(sent, pulse, sps), taps * (1 + 0.03 * normal(rng, length))), (0, 9))
     heard = heard * np.exp(3e-4j * np.arange(len(heard))) + 0.08 * normal(rng, len(heard))
     heard[150:160] = 0
-    arguments = sent[:50], points, pulse, payload, sps, heard, taps, 0.0064, 2e-4, 0.01 * sps
+    arguments = sent[:50], points, pulse, payload, sps, 70, heard, taps, 0.0064, 2e-4, 0.01 * sps
     *ours, _ = bindings.core(variant).equalise_burst(*arguments)
     for found, plain in zip(ours, sc_reference.equalise(*arguments), strict=True):
         np.testing.assert_allclose(found, plain, rtol=2e-3, atol=1e-4)

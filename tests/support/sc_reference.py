@@ -9,10 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 CHANGES = np.geomspace(1e-7, 0.3, 16)
 
 
-def equalise(training, points, pulse, payload, sps, heard, taps, noise_var, cfo_rad, phase_rad):
+def equalise(training, points, pulse, payload, sps, step, heard, taps, noise_var, cfo_rad, phase_rad):
     """The symbols, their error variances and their misfits, with the arguments of `equalise_burst`."""
     known, span = len(training), -(-(len(taps) + len(pulse)) // sps)
-    step = max(64, span // 2)
     longest = min(payload, step + span + max(step, span))
     fft_len = max(64, 1 << math.ceil(math.log2(longest + 2 * span)))
     decided = np.concatenate([np.zeros(span), training, np.zeros(payload)])

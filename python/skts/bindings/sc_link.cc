@@ -33,23 +33,23 @@ Array<float> search_cfos(phy::CfoSearch& search, const Singles& samples) {
 
 // (symbols, error variances, misfits, Doppler)
 py::tuple equalise_sc_burst(const Singles& training, const Singles& points, const Singles& pulse,
-                            Index payload, Index sps, const Singles& heard, const CVec& taps,
+                            Index payload, Index sps, Index step, const Singles& heard, const CVec& taps,
                             double noise_var, double cfo_rad, double phase_rad) {
-  require(payload > 0 && sps > 0 && points.size() && pulse.size() && taps.squaredNorm() > 0,
-          "payload, sps, points, pulse and taps must not be empty");
+  require(payload > 0 && sps > 0 && step > 0 && points.size() && pulse.size() && taps.squaredNorm() > 0,
+          "payload, sps, step, points, pulse and taps must not be empty");
   phy::ScPayload out;
   {
     const py::gil_scoped_release released;
-    const phy::ScBurst burst{to_planes(training), to_planes(points), to_planes(pulse), payload, sps};
+    const phy::ScBurst burst{to_planes(training), to_planes(points), to_planes(pulse), payload, sps, step};
     out = phy::equalise_burst(burst, to_planes(heard), taps, noise_var, cfo_rad, phase_rad);
   }
   return py::make_tuple(out.symbols, out.error_vars, out.misfits, out.doppler);
 }
 
-phy::Notch make_notch(const Indices& lengths, Index rank) {
+phy::Notch make_notch(const Indices& lengths, Index rank, double share, double spared) {
   require(std::all_of(lengths.begin(), lengths.end(), suits_plane_fft) && rank > 1,
           "lengths must be powers of two from 64, and rank at least 2");
-  return {lengths, rank};
+  return {lengths, {rank, share, spared}};
 }
 
 // The same array if there is no tone.

@@ -74,6 +74,10 @@ class LinkReceiver(Worker, Generic[F]):
         """Emit the monitor's outputs for a frame whose header was read."""
         raise NotImplementedError
 
+    def continued(self, burst: NDArray[Any]) -> NDArray[Any]:
+        """A burst whose delayed end is missing, and what can be known of that end."""
+        return burst
+
     def reset(self) -> None:
         self._notch, self._receiver = self.new_notch(), self.new_receiver()
         self.detected = self.bad_headers = self.bad_crcs = 0
@@ -92,12 +96,12 @@ class LinkReceiver(Worker, Generic[F]):
         self._hint(1)
 
     def pause(self) -> None:
-        """The sender's burst has ended, but its echoes have not. Read it as if zeros followed.
+        """The sender's burst has ended, but its echoes have not. Read it without them.
 
         A second receiver does so, since the pause may as well be in the middle of a frame.
         """
         receiver, held = self.new_receiver(), self._burst_samples
-        for frame in receiver.push(held.read(held.first, held.end)) + receiver.flush():
+        for frame in receiver.push(self.continued(held.read(held.first, held.end))) + receiver.flush():
             outcome = self.outcome(frame)
             outcome = outcome._replace(start=outcome.start + held.first)
             if outcome.packet and outcome.start > self._latest_start + self.frame_gap_len:

@@ -26,10 +26,19 @@ class OfdmReceiver(LinkReceiver[Frame]):
         super().__init__(name, length_key, ports)
 
     def new_notch(self) -> notch.Notch:
-        return notch.for_ofdm(self.format.preamble.fft_len, len(self.format.carriers))
+        return notch.for_ofdm(self.format.preamble.fft_len, self.format.carriers)
 
     def new_receiver(self) -> Receiver:
         return Receiver(self.format)
+
+    def continued(self, burst: NDArray[Any]) -> NDArray[Any]:
+        """The end of the last symbol has been heard in its prefix, but for the turn of the CFO."""
+        fft_len, cp_len = self.format.preamble.fft_len, self.format.preamble.cp_len
+        if len(burst) < fft_len + cp_len:
+            return burst
+        last = burst[-max(1, cp_len // 8) :].astype(complex)
+        turn_rad = np.angle(np.vdot(burst[-fft_len - len(last) : -fft_len], last))
+        return np.concatenate([burst, np.exp(1j * turn_rad) * burst[-fft_len:][:cp_len]], dtype=np.complex64)
 
     def outcome(self, frame: Frame) -> Outcome:
         start, read_csi = frame.burst.start - self.format.preamble.cp_len, frame.csi

@@ -20,6 +20,11 @@ _SINGLE_CARRIER_LEN = 8192
 _RANK = 8
 """With this many lines or more, they are taken for the signal's own, as of a payload that repeats."""
 _CARRIERS_PER_RANK = 3
+_LEAST_CARRIERS, _MAX_SHARE = 8, 0.5
+"""A tone has the power of so many carriers, or that share of a signal with fewer."""
+_FEW_CARRIERS, _SPARE_BINS = 24, 2
+"""On fewer carriers, unscrambled data and an echo can make one line that holds half the power. So the band of
+such a signal is spared, with a margin for its CFO."""
 
 
 class Notch(Protocol):
@@ -30,17 +35,20 @@ class Notch(Protocol):
         """The frequencies of the tones being subtracted, in cycles a sample."""
 
 
-def for_ofdm(fft_len: int, carriers: int) -> Notch:
-    """For a signal that uses so many `carriers`."""
+def for_ofdm(fft_len: int, used: Array) -> Notch:
+    """For a signal on the signed carriers `used`."""
+    carriers = len(used)
+    spared = (abs(used).max() + _SPARE_BINS) / fft_len if carriers < _FEW_CARRIERS else 0
     longest = max(_LEAST_BINS, _power_of_two(_BINS_PER_CARRIER * fft_len))
     quick = max(_QUICK_LEN, _power_of_two(_LEAST_BINS * fft_len / carriers))
     rank = max(2, min(_RANK, carriers // _CARRIERS_PER_RANK))
-    notch: Any = core().Notch(sorted({min(quick, longest), longest}), rank)
+    share = min(_LEAST_CARRIERS / carriers, _MAX_SHARE)
+    notch: Any = core().Notch(sorted({min(quick, longest), longest}), rank, share, spared)
     return notch
 
 
 def for_single_carrier() -> Notch:
-    notch: Any = core().Notch([_QUICK_LEN, _SINGLE_CARRIER_LEN], _RANK)
+    notch: Any = core().Notch([_QUICK_LEN, _SINGLE_CARRIER_LEN], _RANK, 0, 0)
     return notch
 
 

@@ -16,6 +16,9 @@ class Tone {
 
   double cycles() const { return omega_ / kTau; }
   bool gone() const;
+  bool is_beside(const Tone& other) const;
+  // Takes over another tone, if it is beside this one.
+  bool absorb(const Tone& other);
   // Adds the tone as predicted for the present block.
   void add_to(Planes& block) const;
   // Learns from what the predictions left of that block, takes its own part out of it, and moves on.
@@ -33,12 +36,18 @@ class Tone {
   Index faint_blocks_ = 0;
 };
 
+// What a line must exceed, so that a signal with lines of its own is left alone.
+struct LineTest {
+  Index rank;     // by far, the peak of this rank
+  double share;   // this share of all the power that is not in lines or DC
+  double spared;  // this frequency, in cycles a sample and of either sign
+};
+
 // Takes a periodogram now and then. A tone is a line that stands out in two of them in a row.
 class ToneWatch {
  public:
-  // `length` is a power of two from Tone::kBlock. A line must stand far above the peak of this `rank`, so
-  // that a signal with lines of its own is left alone.
-  ToneWatch(Index length, Index rank);
+  // `length` is a power of two from Tone::kBlock.
+  ToneWatch(Index length, LineTest test);
 
   // How many samples it needs none of, and passing over them.
   Index idle() const { return std::max<Index>(-filled_, 0); }
@@ -52,7 +61,8 @@ class ToneWatch {
   };
   std::vector<Line> lines();
 
-  Index rank_, filled_ = 0;
+  LineTest test_;
+  Index filled_ = 0;
   PlaneFft fft_;
   Eigen::ArrayXf taper_;
   Planes samples_;
@@ -62,7 +72,7 @@ class ToneWatch {
 // The result does not depend on how the stream is cut. DC is left in, and a sample of zero stays zero.
 class Notch {
  public:
-  Notch(const Indices& lengths, Index rank);
+  Notch(const Indices& lengths, LineTest test);
 
   // Returns false, and leaves `out` unwritten, if there was no tone to subtract.
   bool run(const std::complex<float>* in, Index size, std::complex<float>* out);

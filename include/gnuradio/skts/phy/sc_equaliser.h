@@ -6,10 +6,10 @@
 namespace skts::phy {
 
 // `training`, and then `payload` symbols from `points`, of unit mean power, sent through `pulse` at `sps`
-// samples a symbol.
+// samples a symbol. They are decided `step` at a time.
 struct ScBurst {
   Planes training, points, pulse;
-  Index payload, sps;
+  Index payload, sps, step;
 };
 
 struct ScPayload {

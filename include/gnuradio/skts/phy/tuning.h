@@ -12,8 +12,6 @@ namespace skts::phy {
 constexpr Index kIsiPasses = 4;  // /2: -; x2: -
 // Against the noise. Cancelling this much ISI too would gain 0.4 dB.
 constexpr double kNegligibleIsi = 0.1;  // /2: -; x2: -
-// In symbols. The taps are fitted to two steps, which must outnumber those tracked.
-constexpr Index kShortestStep = 64;  // /2: -; x2: -
 // What the filter assumes at most, so that it stays finite without noise.
 constexpr double kMaxEqualiserSnr = 1e7;  // /2: -; x2: -
 // Added to |G|^2, against its mean: an exact inverse rings for longer than the window lasts.

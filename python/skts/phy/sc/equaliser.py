@@ -15,6 +15,10 @@ from .. import Array
 
 MAX_PAYLOAD = 1 << 20
 MAX_SPS = 16
+_SHORTEST_STEP = 64
+"""In symbols. The taps are fitted to two steps, which must outnumber those tracked."""
+_SPARE_TAPS = 8
+"""Kept on either side of the taps that are not zero, for paths that move."""
 _MISFIT_SYMBOLS = 15
 """Averaged into the noise around a symbol: few enough to show an impulse, and enough to be within 1 dB."""
 _LOUDEST = 1e6
@@ -76,7 +80,11 @@ class BurstEqualiser:
             return Equalised(np.zeros(self.payload, complex), error_vars, _LOWEST_SNR_DB, 0.0)
         norm = float(np.linalg.norm(channel.taps))
         level = norm * self._amplitude * self._pulse_norm
-        heard = np.pad(burst.astype(complex), (channel.precursor, 0)) / level
+        step = max(_SHORTEST_STEP, math.ceil((len(channel.taps) + len(self._pulse)) / self.sps) // 2)
+        # The cost goes with the channel's length, which is often far below what was allowed for.
+        paths = np.flatnonzero(channel.taps)
+        first, last = max(paths[0] - _SPARE_TAPS, 0), paths[-1] + _SPARE_TAPS
+        heard = np.concatenate([np.zeros(channel.precursor, complex), burst])[first:] * (1 / level)
         cfo_rad = 2 * np.pi * channel.frequency
         symbols, error_vars, misfits, doppler = core().equalise_burst(
             _clipped(self._training / self._amplitude),
@@ -84,11 +92,12 @@ class BurstEqualiser:
             self._pulse / self._pulse_norm,
             self.payload,
             self.sps,
+            step,
             _clipped(heard),
-            channel.taps / norm,
+            channel.taps[first : last + 1] / norm,
             min(channel.noise_var / level / level, _LOUDEST**2),
             cfo_rad,
-            cfo_rad * (len(self._training) * self.sps / 2 - channel.precursor),
+            cfo_rad * (len(self._training) * self.sps / 2 - channel.precursor + first),
         )
         snr_db = max(-10 * math.log10(max(float(np.median(error_vars)), 1e-15)), _LOWEST_SNR_DB)
         error_vars = np.maximum(error_vars, uniform_filter1d(misfits, _MISFIT_SYMBOLS))

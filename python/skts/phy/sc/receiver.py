@@ -1,5 +1,6 @@
 """From a stream of samples to the packets of its single-carrier bursts."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -44,7 +45,9 @@ class BurstReader:
     def read(self, samples: Array, found: Detection) -> Reception:
         """Try ever harder, until the CRC holds. Failing that, return the attempt with the highest SNR."""
         samples = blanked(np.where(samples != 0, samples - np.complex64(found.dc), 0))
-        turns = np.exp(-2j * np.pi * found.cfo_cycles * np.arange(len(samples)))
+        # A product of two short tables is much quicker than an exponential for each sample.
+        ramp = -2j * np.pi * found.cfo_cycles * np.arange(side := math.isqrt(len(samples)) + 1)
+        turns = np.outer(np.exp(side * ramp), np.exp(ramp)).ravel()[: len(samples)]
         failures = []
         for window, channel in self._attempts((samples * turns).astype(np.complex64)):
             payload = self._equaliser.equalise(window[self.before :], channel)
