@@ -1,12 +1,10 @@
 """The block ofdm_frame_equalizer, alone and in GNU Radio's receive chain."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from gnuradio import blocks, digital, gr, skts
-from gnuradio.digital import ofdm_txrx
 from gnuradio.skts.channels.filtering import FadingFilter
+from gnuradio.skts.experiments.studies.links.stock_ofdm import with_our_equalisers
 from support import flowgraph as fg
 from support.packets import KEY, STOCK, receive
 
@@ -34,18 +32,7 @@ def opening(offset, count):
 
 
 def chain(header, payload):
-    """digital.ofdm_rx, with ours in place of its header equaliser, its payload equaliser, or both."""
-    stock = digital.ofdm_frame_equalizer_vcvc
-    carriers = ofdm_txrx._def_occupied_carriers, ofdm_txrx._def_pilot_carriers, ofdm_txrx._def_pilot_symbols
-
-    def make(equaliser, cp_len, key, propagate=False, fixed=0):
-        if not (header if fixed else payload):
-            return stock(equaliser, cp_len, key, propagate, fixed)
-        points = digital.constellation_bpsk() if fixed else digital.constellation_qpsk()
-        return skts.ofdm_frame_equalizer(64, cp_len, points, *carriers, 1 - fixed, key, propagate, fixed)
-
-    with mock.patch.object(ofdm_txrx.digital, "ofdm_frame_equalizer_vcvc", make):
-        return digital.ofdm_rx(packet_length_tag_key=KEY, bps_payload=2)
+    return with_our_equalisers(2, header, payload, packet_length_tag_key=KEY)
 
 
 @pytest.mark.parametrize(("header", "payload"), [(True, True), (True, False), (False, True)])

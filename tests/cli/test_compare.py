@@ -26,7 +26,7 @@ def test_stock_ofdm_gives_intervals_and_needs_no_extra(capfd, monkeypatch):
     for module in "joblib", "threadpoolctl", "matplotlib":
         monkeypatch.setitem(sys.modules, module, None)
     cells = compare(capfd, "stock-ofdm", "--trials", "2")
-    assert len(cells) == 9
+    assert len(cells) == 12
     (stock, low, high), (ours, *_) = (
         map(float, re.findall(r"[\d.e-]+", cells["Packets lost (%)", "QPSK, Doppler 1e-04, 30 dB", receiver]))
         for receiver in ("digital.ofdm_rx", "skts.ofdm_rx")
@@ -37,10 +37,12 @@ def test_stock_ofdm_gives_intervals_and_needs_no_extra(capfd, monkeypatch):
 
 def test_sparse_ofdm_carries_more_than_the_comb(capfd):
     cells = compare(capfd, "sparse-ofdm")
-    assert len(cells) == 6
-    assert float(cells["Goodput (Mbit/s)", "30 dB", "Sparse"]) > float(
-        cells["Goodput (Mbit/s)", "30 dB", "Comb"]
+    assert len(cells) == 8
+    sparse, wiener, lines = (
+        float(cell) for (title, *_), cell in cells.items() if title.startswith("Goodput")
     )
+    # Where nothing is lost, the gain is the pilots saved.
+    assert sparse / wiener == pytest.approx((600 - 54 / 3) / (600 - 100), abs=0.02) and lines <= wiener
 
 
 def test_single_carrier_makes_fewer_errors_than_the_stock_equalisers(capfd):

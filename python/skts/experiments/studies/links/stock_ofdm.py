@@ -2,16 +2,20 @@
 
 In a trial, 100 back-to-back packets of 200 bytes in the default format (64 carriers, prefix 16) cross three
 Rayleigh paths with delays 0, 3 and 7 samples and powers 0.6, 0.3 and 0.1, or no channel at all. SNR is that
-of a sample. Doppler is in cycles a sample.
+of a sample. Doppler is in cycles a sample. "Equaliser only" is the stock receiver with ofdm_frame_equalizer
+in place of its own two, so what skts.ofdm_rx gains beyond it is due to the synchroniser.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from gnuradio import digital, gr
+from gnuradio.digital import ofdm_txrx
 
+from ....blocks.ofdm_frame_equalizer import ofdm_frame_equalizer
 from ....blocks.ofdm_rx import ofdm_rx
 from ....channels.fading import complex_normal
 from ....channels.filtering import FadingFilter
@@ -37,8 +41,30 @@ _TAIL = 20_000
 """Samples of noise after the last packet, without which the stock receiver would not deliver it."""
 
 
-def losses(modulation: str, snr_db: float, doppler: float | None, count: int, seed: int) -> tuple[int, int]:
-    """How many of `count` packets the stock receiver loses, and how many ours does."""
+def with_our_equalisers(bps_payload: int, header: bool = True, payload: bool = True, **options: Any) -> Any:
+    """digital.ofdm_rx in its default format, with ours in place of its header and payload equalisers."""
+    stock = digital.ofdm_frame_equalizer_vcvc
+    carriers = ofdm_txrx._def_occupied_carriers, ofdm_txrx._def_pilot_carriers, ofdm_txrx._def_pilot_symbols
+
+    def make(equaliser: Any, cp_len: int, key: str, propagate: bool = False, fixed_len: int = 0) -> Any:
+        if not (header if fixed_len else payload):
+            return stock(equaliser, cp_len, key, propagate, fixed_len)
+        points = ofdm_txrx._get_constellation(1 if fixed_len else bps_payload)
+        return ofdm_frame_equalizer(64, cp_len, points, *carriers, 1 - fixed_len, key, propagate, fixed_len)
+
+    with mock.patch.object(ofdm_txrx.digital, "ofdm_frame_equalizer_vcvc", make):
+        return digital.ofdm_rx(bps_payload=bps_payload, **options)
+
+
+def losses(
+    modulation: str,
+    snr_db: float,
+    doppler: float | None,
+    count: int,
+    seed: int,
+    receivers: Sequence[Callable[..., Any]] = (digital.ofdm_rx, ofdm_rx),
+) -> list[int]:
+    """How many of `count` packets each of the `receivers` loses."""
     rng = np.random.default_rng(seed)
     packets = [rng.bytes(200) for _ in range(count)]
     options: dict[str, Any] = {"bps_payload": MODULATIONS[modulation]}
@@ -47,8 +73,7 @@ def losses(modulation: str, snr_db: float, doppler: float | None, count: int, se
         samples, _ = FadingFilter(PDP, doppler, seed=seed).push(samples)
     samples = samples + 10 ** (-snr_db / 20) * complex_normal(rng, samples.shape)
     with _warnings_only():
-        stock, ours = (set(receive(make(**options), samples)) for make in (digital.ofdm_rx, ofdm_rx))
-    return len(set(packets) - stock), len(set(packets) - ours)
+        return [len(set(packets) - set(receive(make(**options), samples))) for make in receivers]
 
 
 @contextmanager
@@ -77,8 +102,10 @@ def _trial(
     rng: np.random.Generator, options: Options, modulation: str, snr_db: float, doppler: float | None
 ) -> Iterator[Score]:
     count, row = 20 if options.quick else 100, f"{snr_db} dB"
-    stock, ours = losses(modulation, snr_db, doppler, count, draw_seed(rng))
+    receivers = digital.ofdm_rx, with_our_equalisers, ofdm_rx
+    stock, mixed, ours = losses(modulation, snr_db, doppler, count, draw_seed(rng), receivers)
     yield Score(LOSS, "digital.ofdm_rx", row, 100 * stock, count)
+    yield Score(LOSS, "Equaliser only", row, 100 * mixed, count)
     yield Score(LOSS, "skts.ofdm_rx", row, 100 * ours, count)
     yield Score("Ratio of the losses", "skts to stock", row, ours, stock)
 
