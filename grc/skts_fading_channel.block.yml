@@ -102,7 +102,7 @@ documentation: |-
     Complex samples.
 
   Outputs:
-    out: as many samples, with no delay but the paths' own. Tags stay on their items.
+    out: as many samples, shifted only by the paths' delays. Tags stay on their items. With a delay between samples the block looks 64 samples ahead, and so holds back as many. They follow when the stream ends, or pauses for 0.1 s at the end of a burst that has a length tag.
     truth (optional): for each OFDM symbol, the response at the bins of a shifted FFT, if the stream starts with a symbol's prefix. Or the impulse response, every so many samples.
 
   Parameters:

@@ -13,9 +13,11 @@ parameters:
   options: ["'qpsk'", "'16qam'", "'64qam'"]
   option_labels: [QPSK, 16-QAM, 64-QAM]
 - {id: length_tag, label: Length Tag, dtype: string, default: packet_len, hide: part}
+- {id: pdus, label: Input, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: [Tagged stream, PDUs], hide: part}
 
 inputs:
-- {domain: stream, dtype: byte}
+- {domain: stream, dtype: byte, hide: '${ pdus }'}
+- {id: pdus, domain: message, hide: '${ not pdus }'}
 
 outputs:
 - {domain: stream, dtype: complex}
@@ -26,7 +28,7 @@ asserts:
 
 templates:
   imports: from gnuradio import skts
-  make: skts.sparse_ofdm_tx(${pattern}, ${cp_len}, ${modulation}, length_tag=${length_tag})
+  make: skts.sparse_ofdm_tx(${pattern}, ${cp_len}, ${modulation}, length_tag=${length_tag}, pdus=${pdus})
   callbacks:
   - set_modulation(${modulation})
 
@@ -35,6 +37,7 @@ documentation: |-
 
   Input:
     Bytes, with a length tag on the first of each packet, as Stream to Tagged Stream or PDU to Tagged Stream make them. A packet has 1 to 65535 bytes.
+    pdus (in place of those, if Input is PDUs): a packet in each PDU of bytes. Its metadata become tags.
 
   Output:
     Complex samples of unit mean power; multiply by about 0.2 for a radio. A frame's first sample has the length tag, now in samples, and the packet's other tags.

@@ -2,8 +2,12 @@
 
 import random
 
+import numpy as np
+import pytest
 from gnuradio import blocks, skts
+from scipy.signal import resample
 from support import flowgraph as fg
+from support import radios
 from support.packets import random_packets, send
 
 
@@ -57,3 +61,38 @@ def test_stock_chain_delivers_with_our_equalisers(tmp_path):
     with fg.running(top):
         wait_for_packets(top, 10)
     assert_whole_packets(tmp_path / "out", top.packet_len)
+
+
+def test_a_file_sent_as_pdus_arrives_to_its_last_byte(tmp_path):
+    (tmp_path / "in").write_bytes(data := random.Random(0).randbytes(1234))
+    with pytest.raises(SystemExit, match="No such file"):
+        fg.example("pdu_link", source=str(tmp_path / "missing"))
+    top = fg.example(
+        "pdu_link", source=str(tmp_path / "in"), output=str(tmp_path / "out"), gap=150, packet_len=300
+    )
+    with fg.running(top):
+        fg.wait_until(lambda: (tmp_path / "out").stat().st_size >= len(data))
+    assert (tmp_path / "out").read_bytes() == data and top.receiver.frames_detected() == 5
+
+
+def test_sound_card_link_crosses_a_room(tmp_path):
+    with radios.mocked():
+        top = fg.example("sc_sound_card", level=0.5)
+    with fg.running(top):
+        fg.wait_until(lambda: top.speaker.stream.nitems_read(0) >= 100_000)
+    played = np.array(top.speaker.stream.data()[:100_000])
+    spectrum = abs(np.fft.rfft(played)) ** 2
+    in_band = abs(np.fft.rfftfreq(len(played), 1 / 48_000) - 4000) < 2100
+    assert abs(played).max() < 1 and spectrum[in_band].sum() > 0.999 * spectrum.sum()
+
+    # Echoes of up to 20 ms, another card's clock, hum, a whistle in the band, and noise, in 16 bits.
+    room = np.zeros(1000)
+    room[[30, 171, 460, 990]] = 0.05, -0.03, 0.025, 0.01
+    heard = resample(np.convolve(np.pad(played, (20_000, 0)), room), 120_999 + 12)
+    heard += np.cos(2 * np.pi * np.outer(np.arange(len(heard)) / 48_000, [50, 3100])) @ [0.1, 0.03]
+    heard = np.round(32767 * (heard + 0.005 * fg.noise(0, len(heard)).real)) / 32767
+    with radios.mocked(lambda rate: heard):
+        top = fg.example("sc_sound_card", output=str(tmp_path / "out"))
+    with fg.running(top):
+        fg.wait_until(lambda: (tmp_path / "out").stat().st_size >= 400)
+    assert (tmp_path / "out").read_bytes()[:400] == 4 * random.Random(0).randbytes(100)

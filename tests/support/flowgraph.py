@@ -148,7 +148,8 @@ def build(script, **parameters):
         qt_application()
     spec = importlib.util.spec_from_file_location(script.stem, script)
     module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    with mock.patch.object(sys, "path", [str(script.parent), *sys.path]):  # For embedded Python blocks.
+        spec.loader.exec_module(module)
     top = getattr(module, script.stem)(**parameters)
     if hasattr(module, "snippets_main_after_init"):
         module.snippets_main_after_init(top)

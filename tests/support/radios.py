@@ -1,4 +1,4 @@
-"""Stand-ins for gr-soapy and gr-uhd that refuse what the real drivers refuse. No test opens a radio."""
+"""Stand-ins for gr-soapy, gr-uhd and gr-audio that refuse what the drivers refuse. No test opens a device."""
 
 import contextlib
 import types
@@ -94,9 +94,24 @@ class UhdRadio(Radio):
         return self.settings["frequency"]
 
 
+class SoundCard(gr.hier_block2):
+    """Records `air(rate)` once, or keeps what is played."""
+
+    def __init__(self, rate, plays, air):
+        if not isinstance(rate, int) or rate not in (44100, 48000, 96000):
+            raise ValueError(f"unsupported rate: {rate!r}")
+        none, one = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 4)
+        super().__init__("sound card", *((one, none) if plays else (none, one)))
+        if plays:
+            self.stream = blocks.vector_sink_f()
+            self.connect(self, blocks.throttle(4, 10 * rate), self.stream)
+        else:
+            self.connect(fg.source(air(rate) if air else [0.0]), self)
+
+
 @contextlib.contextmanager
 def mocked(air=None):
-    """Replace both drivers while a flowgraph is built. Gives the list of the radios that it opens."""
+    """Replace the drivers while a flowgraph is built. Gives the list of the radios that it opens."""
     opened = []
 
     def opener(kind, direction):
@@ -108,6 +123,10 @@ def mocked(air=None):
         return open_radio
 
     drivers = {
+        "audio": types.SimpleNamespace(
+            source=lambda rate, *_: SoundCard(rate, False, air),
+            sink=lambda rate, *_: SoundCard(rate, True, air),
+        ),
         "soapy": types.SimpleNamespace(source=opener(SoapyRadio, "rx"), sink=opener(SoapyRadio, "tx")),
         "uhd": types.SimpleNamespace(
             usrp_source=opener(UhdRadio, "rx"), usrp_sink=opener(UhdRadio, "tx"), stream_args=dict
