@@ -7,7 +7,7 @@ parameters:
 - {id: samp_rate, label: Sample Rate, dtype: real, default: samp_rate}
 - id: standard
   label: Standard
-  dtype: enum
+  dtype: string
   default: auto
   options: [auto, lte, nr, dvbt, drm]
   option_labels: [Whichever is found, LTE, 5G NR, DVB-T, DRM]
@@ -29,8 +29,9 @@ asserts:
 
 templates:
   imports: from gnuradio import skts
-  make: skts.channel_sounder(${samp_rate}, "${standard}", ${cell_id}, ${beam}, ${offset})
+  make: skts.channel_sounder(${samp_rate}, ${standard}, ${cell_id}, ${beam}, ${offset})
   callbacks:
+  - set_standard(${standard})
   - set_cell_id(${cell_id})
   - set_beam(${beam})
   - set_offset(${offset})
@@ -46,7 +47,7 @@ documentation: |-
     channel (message): a dictionary with those, snr_db, doppler_hz, delay_spread_us, frequency_offset_hz, clock_error_ppm, warnings, the paths as delays_us and powers_db, and the response at time_s on the carriers from first_carrier.
 
   Parameters:
-    Standard: naming it makes the search quicker. From 1 MS/s on, DRM is sought only when named.
+    Standard: naming it makes the search quicker. A variable may give it, as auto, lte, nr, dvbt or drm. From 1 MS/s on, DRM is sought only when named.
     Cell ID: of LTE or NR, or -1 for the strongest.
     Beam: NR's SSB index, or -1 for the strongest.
     Offset: where the signal is in the input, or 0 to search the whole width.

@@ -57,6 +57,23 @@ def test_setters_while_running():
         fg.wait_until(lambda: cells() == [5, 6, 5])
 
 
+def test_set_standard_turns_to_the_other_signal():
+    lte = receive(lte_signal.downlink(77, frames=2), 7.68e6, offset=-2.5e6)
+    nr = receive(nr_signal.downlink(5, 15e3, (0,), ms=20), 7.68e6, offset=1.5e6, seed=1)
+    top, block, end = gr.top_block(), skts.channel_sounder(7.68e6, "lte"), blocks.vector_sink_f(1024)
+    top.connect(fg.source(lte + nr, repeat=True), block, end)
+
+    def standards():
+        return [value for _, key, value in fg.read(end, np.float32).tags if key == "standard"]
+
+    with fg.running(top):
+        fg.wait_until(lambda: standards() == ["LTE"])
+        with pytest.raises(ValueError, match="standard must be one of"):
+            block.set_standard("wifi")
+        block.set_standard("nr")
+        fg.wait_until(lambda: standards() == ["LTE", "NR"])
+
+
 @pytest.mark.parametrize("standard", SIGNALS)
 def test_bad_samples_and_noise_end_empty(standard):
     rate = 12e3 if standard == "DRM" else 5e6
