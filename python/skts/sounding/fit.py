@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..estimation.results import OfdmEstimate
 from ..phy.sync.differential import DifferentialCorrelator, unit_spectra
-from ..phy.sync.grid import PilotGrid, Pilots
+from ..phy.sync.grid import PilotGrid, Pilots, distinct, squared
 
 _FEW_BINS = 64
 """A range of no more delay bins is searched whole."""
@@ -45,12 +45,12 @@ def misfit_power(pilots: Pilots, estimate: OfdmEstimate) -> float:
 
     It is the mean of the residual's PDP less its median.
     """
-    carriers, columns = np.unique(pilots.carriers, return_inverse=True)
+    carriers, columns = distinct(pilots.carriers)
     response = estimate.response(carriers, single=True)
-    fitted = np.take_along_axis(response, columns.reshape(pilots.carriers.shape), axis=1) * pilots.values
+    fitted = np.take_along_axis(response, columns, axis=1) * pilots.values
     residual = (pilots.received - fitted) * (pilots.values != 0)
-    fft_len = fft.next_fast_len(2 * int(abs(carriers).max()) + 1)
+    fft_len = fft.next_fast_len(2 * int(abs(carriers).max()) + 1, real=True)
     spectra, _ = unit_spectra(residual, pilots.values, pilots.carriers, fft_len)
-    pdp = np.mean(abs(fft.ifft(spectra)) ** 2, axis=0)
+    pdp = np.mean(squared(fft.ifft(spectra, overwrite_x=True)), axis=0)
     share = 1 - np.median(pdp) / pdp.mean() if pdp.any() else 0.0
-    return float(share * np.sum(abs(residual) ** 2) / np.count_nonzero(pilots.values))
+    return float(share * np.sum(squared(residual)) / np.count_nonzero(pilots.values))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..phy import Array
 from ..phy.sync.differential import DifferentialCorrelator
-from ..phy.sync.grid import PilotGrid, Pilots
+from ..phy.sync.grid import PilotGrid, Pilots, squared
 from ..standards.interface import Lock
 
 _RUN_SYMBOLS = 4
@@ -26,15 +26,16 @@ _STRAY_RATIO, _STRAY_SHARE = 10, 0.5
 _FEWEST_DISTANCES = 8
 
 
-def present(pilots: Pilots, lock: Lock) -> Array:
+def present(pilots: Pilots, lock: Lock, correlator: DifferentialCorrelator | None = None) -> Array:
     """Which symbols (T,) to keep, by their coherence with their neighbours.
 
     A run goes if it has under half the typical coherence beyond chance. One that the batch's edge cuts short
     is not given the benefit of chance, and goes with its neighbour. A single symbol goes if it clearly
-    matches neither neighbour, or strays from them.
+    matches neither neighbour, or strays from them. `correlator`, if given, is that of the pilots.
     """
     grid, run_s = lock.grid, lock.run_s
-    first, coherence, variances = _coherence(pilots, grid)
+    correlator = correlator or DifferentialCorrelator(pilots, grid.detection_range_s)
+    first, coherence, variances = _coherence(pilots, grid, correlator)
     runs = (pilots.times_s // run_s).astype(int) if run_s else pilots.numbers // _RUN_SYMBOLS
     runs = runs - runs[0]
     within = runs[first] == runs[first + 1]
@@ -81,21 +82,21 @@ def _strays(pilots: Pilots) -> Array:
         return np.zeros(len(pilots.times_s), bool)
     before, after = np.transpose(pairs)
     gains = pilots.received / np.where(pilots.values != 0, pilots.values, np.inf)
-    distances = np.sum(
-        abs(gains[after] - gains[before]) ** 2, axis=1, where=(gains[after] * gains[before]) != 0
-    )
+    later, earlier = gains[after], gains[before]
+    distances = np.sum(squared(later - earlier) * (later * earlier != 0), axis=1)
     gaps_s = pilots.times_s[after] - pilots.times_s[before]
     # Fading takes a channel further over a longer gap.
     usual = np.median(distances) * np.maximum(gaps_s / np.median(gaps_s), 1) ** 2
-    power = np.median(np.sum(abs(gains) ** 2, axis=1))
+    power = np.median(np.sum(squared(gains), axis=1))
     near = distances <= np.maximum(_STRAY_RATIO * usual, _STRAY_SHARE * power)
     rows = np.arange(len(gains))
     return np.isin(rows, (before, after)) & ~np.isin(rows, (before[near], after[near]))
 
 
-def _coherence(pilots: Pilots, grid: PilotGrid) -> tuple[Array, Array, Array]:
+def _coherence(
+    pilots: Pilots, grid: PilotGrid, correlator: DifferentialCorrelator
+) -> tuple[Array, Array, Array]:
     """Each pair's earlier row, coherence and variance. Strong echoes count, so that a fade is no absence."""
-    correlator = DifferentialCorrelator(pilots, grid.detection_range_s)
     coherence, variances = correlator.coherence(), correlator.variances
     pdp, (low_s, high_s) = correlator.pdp(), grid.detection_range_s
     delays_s = correlator.delays_from(grid.delay_range_s[0])

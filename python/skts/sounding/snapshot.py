@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -10,7 +12,7 @@ from scipy.signal import find_peaks
 from ..estimation.ofdm import estimate_ofdm
 from ..estimation.results import OfdmEstimate, delay_spread
 from ..phy import Array
-from ..phy.sync.grid import PilotGrid, Pilots
+from ..phy.sync.grid import PilotGrid, Pilots, distinct, squared
 from ..phy.sync.peaks import parabolic_peak
 from ..phy.sync.timing import Timing
 from ..standards.interface import Lock
@@ -59,14 +61,14 @@ class Snapshot:
     ) -> "Snapshot":
         """Run the estimator on each port. It starts from the port's `earlier` paths, or the first port's."""
         estimates: list[OfdmEstimate] = []
-        figures = []
+        figures: list[tuple[Any, ...]] = []
         for port, pilots in enumerate(ports):
             starts = [*(earlier.estimates[port:] if earlier else ()), *estimates]
             estimate = _estimate(pilots, lock.grid, starts[0] if starts else None)
             estimates.append(estimate)
-            noise_var, power = estimate.noise_var, np.mean(abs(pilots.received[pilots.values != 0]) ** 2)
+            noise_var, power = estimate.noise_var, np.mean(squared(pilots.received[pilots.values != 0]))
             signal_power = max(power - noise_var, _LOWEST_SNR * noise_var)
-            floor = _FLOOR_OVER_NOISE * noise_var / np.sum(abs(pilots.values) ** 2)
+            floor = _FLOOR_OVER_NOISE * noise_var / np.sum(squared(pilots.values))
             figures.append((signal_power, noise_var, misfit_power(pilots, estimate), floor))
         return cls(lock, timing, rate, tuple(estimates), *map(float, np.mean(figures, axis=0)))
 
@@ -75,7 +77,7 @@ class Snapshot:
         """The first port's."""
         return self.estimates[0]
 
-    @property
+    @cached_property
     def carriers(self) -> Array:
         """Every carrier from the lowest pilot to the highest."""
         used = self.lock.grid.carriers[self.lock.grid.values != 0]
@@ -86,7 +88,7 @@ class Snapshot:
         """One delay bin: the inverse of the measured bandwidth."""
         return 1 / (len(self.carriers) * self.lock.grid.spacing_hz)
 
-    @property
+    @cached_property
     def paths(self) -> tuple[Array, Array]:
         """Delays in seconds of each port's paths in turn, and their shares of the ports' mean power."""
         delays_s, powers = map(
@@ -131,24 +133,33 @@ class Snapshot:
 
         h[t, d] = Σ_k w[k] H[t, k] exp(j 2π k spacing_hz delays_s[d]) / Σ_k w[k]
         """
-        carriers = self.carriers
-        window = np.kaiser(len(carriers), KAISER_BETA)
-        fft_len = fft.next_fast_len(max(_CIR_OVERSAMPLING * len(carriers), 2048))
-        dense = fft.ifft(
-            self.estimates[port].response(carriers, times, single=True) * window.astype("f4"), fft_len
-        )
-        nearest = (
-            np.rint((delays_s - self.shift_s) * self.lock.grid.spacing_hz * fft_len).astype(int) % fft_len
-        )
-        return dense[:, nearest] * (fft_len / window.sum())
+        dense = fft.ifft(self._windowed(times, port), self._dense_len, norm="forward")
+        return dense[:, self._nearest(delays_s)]
 
     def pdp(self, delays_s: Array) -> Array:
         """The power delay profile (D,): the mean power of `cir` over the batch and the ports."""
         return np.mean([self._pdp(delays_s, port) for port in range(len(self.estimates))], axis=0)
 
     def _pdp(self, delays_s: Array, port: int) -> Array:
-        cir = self.cir(delays_s, self.estimates[port].times[::_PDP_STRIDE], port)
-        return np.mean(abs(cir) ** 2, axis=0, dtype=float)
+        """Two points to a delay bin hold all of a PDP, so only the mean need be interpolated."""
+        windowed, width = self._windowed(self.estimates[port].times[::_PDP_STRIDE], port), len(self.carriers)
+        cir = fft.ifft(windowed, fft.next_fast_len(2 * width, real=True), norm="forward")
+        lags = fft.rfft(np.mean(squared(cir.astype(complex)), axis=0), norm="forward")[:width]
+        return np.maximum(fft.irfft(lags, self._dense_len, norm="forward")[self._nearest(delays_s)], 0)
+
+    def _windowed(self, times: Array, port: int) -> Array:
+        window = np.kaiser(len(self.carriers), KAISER_BETA)
+        response = self.estimates[port].response(self.carriers, times, single=True)
+        return response * (window / window.sum()).astype(np.float32)
+
+    @property
+    def _dense_len(self) -> int:
+        return int(fft.next_fast_len(max(_CIR_OVERSAMPLING * len(self.carriers), 2048), real=True))
+
+    def _nearest(self, delays_s: Array) -> Array:
+        """Where the delays are in a transform of `_dense_len`."""
+        places = (delays_s - self.shift_s) * self.lock.grid.spacing_hz * self._dense_len
+        return np.rint(places).astype(int) % self._dense_len
 
     def _paths(self, port: int) -> tuple[Array, Array]:
         """The estimator's discrete paths, and the peaks of its scatter."""
@@ -177,7 +188,7 @@ class Snapshot:
             return delays_s, powers
         sums = np.bincount(groups, powers)
         delays_s = np.bincount(groups, powers * delays_s) / np.maximum(sums, 1e-300)
-        carriers = np.unique(self.lock.grid.carriers)
+        carriers, _ = distinct(self.lock.grid.carriers)
         basis = np.exp(-2j * np.pi * self.lock.grid.spacing_hz * np.outer(carriers, delays_s))
         response = estimate.response(carriers, estimate.times[::_PDP_STRIDE])
         gains = np.linalg.lstsq(basis, response.T, rcond=None)[0]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..estimation.streaming.buffer import SampleBuffer
+from ..estimation.streaming.screening import nonzero
 from ..phy import Array
 from ..phy.sync.grid import PilotGrid
 from ..phy.sync.timing_loop import TimingLoop
@@ -31,15 +32,15 @@ _SPIKE_RATIO = 100
 """In amplitude: 40 dB, far above the peaks of OFDM."""
 _BURST_LEN, _BURST_RATIO = 128, 300
 """What lasts this long may be a signal in silence, such as an idle cell's, and this much stronger still."""
-_LEVEL_PARTS, _LEVEL_STRIDE = 16, 7
+_LEVEL_PARTS, _LEVEL_STRIDE, _LEVEL_LEN = 16, 7, 1 << 15
 """The usual level is the median over parts, which a spike cannot move. Some of their samples are enough."""
 
 
 def cleaned(samples: Array, keep_mean: bool = False) -> Array:
     """Finite `samples` without the receiver's DC, and without spikes far above their usual level."""
     samples = np.ascontiguousarray(samples, np.complex64)
-    parts = np.array_split(samples, _LEVEL_PARTS)
-    levels = np.array([abs(part[::_LEVEL_STRIDE]).mean(dtype=float) for part in parts if len(part)])
+    parts, stride = np.array_split(samples, _LEVEL_PARTS), max(_LEVEL_STRIDE, len(samples) // _LEVEL_LEN) | 1
+    levels = np.array([abs(part[::stride]).mean(dtype=float) for part in parts if len(part)])
     if not levels.any():
         return samples
     limit, values = _SPIKE_RATIO * np.median(levels[levels > 0]), samples.view(np.float32)
@@ -48,9 +49,12 @@ def cleaned(samples: Array, keep_mean: bool = False) -> Array:
         blocks = np.pad(sizes, (0, -len(sizes) % _BURST_LEN)).reshape(-1, _BURST_LEN)
         bursts = np.repeat(maximum_filter1d(np.median(blocks, axis=1), 3), _BURST_LEN)[: len(sizes)]
         samples = np.where(sizes > np.clip(_SPIKE_RATIO * bursts, limit, _BURST_RATIO * limit), 0, samples)
-    if keep_mean or not (count := np.count_nonzero(held := samples != 0)):
+    if keep_mean or not (count := np.count_nonzero(held := nonzero(samples))):
         return samples
-    return (samples - np.complex64(samples.sum(dtype=complex) / count)) * held
+    centred = samples - np.complex64(samples.sum() / count)
+    if count < len(samples):
+        centred[~held] = 0
+    return centred
 
 
 class Sounder:
@@ -137,7 +141,7 @@ class Sounder:
         removed_hz = loop.timing.cfo_hz
         pilots = loop.step(upright, first, span_s)
         if pilots is not None:
-            pilots = pilots.rows(present(pilots, lock))
+            pilots = pilots.rows(present(pilots, lock, loop.correlator))
         if pilots is None or len(pilots.times_s) < _FEWEST_SYMBOLS:
             self._lock, self._loop = replace(lock, timing=loop.timing), None
             self._search_at = max(first, self._search_at + self._finder.search_len // 2)

@@ -23,13 +23,23 @@ def zero_bad(values: NDArray[Any], largest: float = LARGEST) -> NDArray[Any]:
     return np.where((abs(values.real) <= largest) & (abs(values.imag) <= largest), values, 0)
 
 
+def nonzero(samples: NDArray[Any]) -> NDArray[np.bool_]:
+    """`samples != 0`, for samples (N,). NumPy compares real numbers far faster than complex ones."""
+    if not np.iscomplexobj(samples):
+        return np.not_equal(samples, 0)
+    return np.not_equal((np.ascontiguousarray(samples).view(samples.real.dtype) != 0).view(np.uint16), 0)
+
+
 def longest_zeros(samples: NDArray[Any], before: int) -> tuple[int, int]:
     """The longest run of zeros and the run at the end, if `before` zeros preceded the `samples` (N,)."""
-    heard = samples != 0
+    heard = nonzero(samples)
     if heard.all():
         return before, 0 if len(samples) else before
-    runs = np.diff(np.flatnonzero(heard), prepend=-1 - before, append=len(samples)) - 1
-    return int(runs.max()), int(runs[-1])
+    zeros = np.flatnonzero(~heard)  # Few, as a rule.
+    starts = np.flatnonzero(np.diff(zeros, prepend=-2) > 1)
+    runs = np.diff(starts, append=len(zeros))
+    runs[0] += 0 if heard[0] else before
+    return max(before, int(runs.max())), 0 if heard[-1] else int(runs[-1])
 
 
 def has_blank(vectors: NDArray[Any]) -> bool:

@@ -8,12 +8,13 @@ Matrix products are avoided: they wake BLAS threads, which then spin on the core
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from .. import Array
-from .grid import Pilots
+from .grid import Pilots, squared
 from .peaks import circular_correlation, parabolic_peak
 
 CERTAIN_SCORE = 28.0
@@ -33,13 +34,25 @@ def unit_spectra(received: Array, values: Array, carriers: Array, fft_len: int) 
     Each symbol is scaled to unit energy, so that a burst of interference weighs no more than a gap.
     The inverse FFT of a row is that symbol's CIR.
     """
+    matched, norms = _matched(received, values)
+    return _laid_out(matched, carriers, fft_len), norms
+
+
+def _matched(received: Array, values: Array) -> tuple[Array, Array]:
     matched = received * values.conj()
-    norms = np.linalg.norm(matched, axis=-1)
-    pilots = np.nonzero(matched)
-    symbols = pilots[:-1]
-    spectra = np.zeros((*norms.shape, fft_len), np.complex64)
-    spectra[(*symbols, carriers[pilots])] = matched[pilots] / norms[symbols]
-    return spectra, norms
+    norms = np.sqrt(squared(matched).sum(axis=-1))
+    matched *= 1 / np.where(norms, norms, 1)[..., None]
+    return matched.astype(np.complex64), norms
+
+
+def _laid_out(entries: Array, carriers: Array, fft_len: int) -> Array:
+    """The `entries` (..., K) that are not zero, each at its carrier in a row of `fft_len`."""
+    rows = np.zeros((*entries.shape[:-1], fft_len), entries.dtype)
+    places = np.arange(0, rows.size, fft_len).reshape(*entries.shape[:-1], 1) + carriers
+    places += fft_len * (carriers < 0)
+    held = entries != 0
+    rows.reshape(-1)[places[held]] = entries[held]
+    return rows
 
 
 class DifferentialCorrelator:
@@ -50,30 +63,40 @@ class DifferentialCorrelator:
         width = 2 * int(abs(pilots.carriers).max(initial=1)) + 1
         self.resolution_s = 1 / (width * pilots.spacing_hz)
         """One delay bin."""
-        fft_len = fft.next_fast_len(2 * width)
+        fft_len = fft.next_fast_len(2 * width, real=True)
         self.delays_s = fft.fftfreq(fft_len, pilots.spacing_hz)
         """(D,), in the order of an FFT."""
-        spectra, norms = unit_spectra(pilots.received, pilots.values, pilots.carriers, fft_len)
+        self._carriers = pilots.carriers
+        self._matched, norms = _matched(pilots.received, pilots.values)
 
         gaps = np.diff(pilots.times_s)
         first = np.flatnonzero(gaps <= _LONGEST_GAP * np.median(gaps)) if len(gaps) else np.zeros(0, int)
         self.first = first
-        """The row in `pilots` of each pair's earlier symbol, (pairs,) as are the next four."""
+        """The row in `pilots` of each pair's earlier symbol, (pairs,) as are the next three."""
         self.gaps_s, self.times_s = gaps[first], pilots.times_s[first]
         self.energies = norms[first] * norms[first + 1]
         self._places = pilots.numbers[first] % pilots.cycle
-        cir = fft.ifft(spectra, norm="ortho")
-        self._products = cir[first + 1] * cir[first].conj()
-        window = self.delays_from(detection_range_s[0]) <= detection_range_s[1]
-        self._sums = self._products.sum(axis=1, where=window)  # s[t] = Σ_d window[d] p[t, d]
+        cir = fft.ifft(_laid_out(self._matched, pilots.carriers, fft_len), norm="ortho", overwrite_x=True)
+        products = cir[:-1].conj()
+        products *= cir[1:]
+        self._products = products if len(first) == len(products) else products[first]
+        self._window = self.delays_from(detection_range_s[0]) <= detection_range_s[1]
+        self._sums = self._products[:, self._window].sum(axis=1)  # s[t] = Σ_d window[d] p[t, d]
 
-        # s = Σ_kl conj(a[k]) W[k - l] b[l], for the pair's spectra a and b and the window's transform W.
-        # Under noise each term has a phase of its own, so var s = Σ_kl |a[k]|² |W[k - l]|² |b[l]|².
-        kernel = fft.rfft(abs(fft.ifft(window.astype(np.float32))) ** 2)
-        powers = abs(spectra) ** 2
-        spread = fft.irfft(fft.rfft(powers[first]) * kernel, fft_len)
-        self.variances = np.maximum(np.sum(spread * powers[first + 1], axis=1), 0)
-        """Of each pair's sum, were the symbols noise."""
+    @cached_property
+    def variances(self) -> Array:
+        """Of each pair's sum, (pairs,), were the symbols noise.
+
+        s = Σ_kl conj(a[k]) W[k - l] b[l], for the pair's spectra a and b and the window's transform W.
+        Under noise each term has a phase of its own, so var s = Σ_kl |a[k]|² |W[k - l]|² |b[l]|².
+        By Parseval that is a sum over the lags at which the window overlaps itself.
+        """
+        size, width = len(self._window), np.count_nonzero(self._window)
+        lags = np.arange(min(width, size // 2 + 1))
+        overlaps = width - lags + np.maximum(width + lags - size, 0)
+        weights = overlaps * np.where(2 * lags % size, 2, 1) / size**2
+        powers = fft.rfft(_laid_out(squared(self._matched), self._carriers, size))[:, : len(lags)]
+        return np.maximum(np.sum((powers[self.first] * powers[self.first + 1].conj()).real * weights, 1), 0)
 
     def delays_from(self, low_s: float) -> Array:
         """`delays_s`, unwrapped to lie from `low_s` on. An echo may be over half a useful part away."""
@@ -104,7 +127,8 @@ class DifferentialCorrelator:
 
     def pdp(self, cfo_hz: float = 0.0) -> Array:
         """The mean power at each of `delays_s`, (D,). Aliases of a staggered comb come out negative."""
-        return self._pdps(cfo_hz).sum(axis=0, dtype=float) / max(len(self.gaps_s), 1)
+        total = self._pdps(cfo_hz).sum(axis=0) if cfo_hz else self._products.sum(axis=0).real
+        return total.astype(float) / max(len(self.gaps_s), 1)
 
     def sfo(self, cfo_hz: float, max_sfo: float) -> float:
         """The SFO, within ±`max_sfo`, whose removal makes the PDP sharpest.

@@ -12,6 +12,18 @@ _SPUR_RATIO, _SPUR_NEIGHBOURS = 10.0, 9
 """A pilot carrier with 10 times the median power of the 9 around it holds a tone: fading is smoother."""
 
 
+def distinct(carriers: Array) -> tuple[Array, Array]:
+    """The different `carriers`, ascending, and the place of each entry among them. It needs no sorting."""
+    lowest = carriers.min(initial=0)
+    present = np.bincount((steps := carriers - lowest).ravel()) > 0
+    return np.flatnonzero(present) + lowest, (np.cumsum(present) - 1)[steps]
+
+
+def squared(values: Array) -> Array:
+    """|values|², without the roots that `abs` takes."""
+    return values.real**2 + values.imag**2
+
+
 @dataclass(frozen=True)
 class Pilots:
     """What arrived on the pilots of T symbols. A `values` entry of zero is no pilot."""
@@ -39,14 +51,17 @@ class Pilots:
 
     def advanced(self, delay_s: float) -> "Pilots":
         """As if every path came `delay_s` sooner."""
-        ramp = np.exp(2j * np.pi * self.spacing_hz * delay_s * self.carriers)
-        return replace(self, received=self.received * ramp)
+        carriers, places = distinct(self.carriers)
+        ramp = np.exp(2j * np.pi * self.spacing_hz * delay_s * carriers)
+        return replace(self, received=self.received * ramp[places])
 
     def without_spurs(self) -> "Pilots":
         """Without the carriers on which a tone drowns the pilots."""
         used = self.values != 0
-        _, index = np.unique(self.carriers[used], return_inverse=True)
-        power = np.bincount(index, abs(self.received[used] / self.values[used]) ** 2) / np.bincount(index)
+        _, index = distinct(self.carriers[used])
+        power = np.bincount(index, squared(self.received[used]) / squared(self.values[used])) / np.bincount(
+            index
+        )
         used[used] = (power <= _SPUR_RATIO * median_filter(power, _SPUR_NEIGHBOURS, mode="mirror"))[index]
         return self.only(used)
 

@@ -74,6 +74,8 @@ class TimingLoop:
         self.grid, self.timing = grid, timing
         self._reference_pdp: Array | None = None
         self._batches = 0
+        self.correlator: DifferentialCorrelator | None = None
+        """That of the last step's pilots, unless the step moved them by much of a delay bin."""
 
     def step(self, samples: Array, first: int, span_s: tuple[float, float]) -> Pilots | None:
         """The pilots within `span_s`, or None if the signal is gone. `samples` begin at number `first`."""
@@ -96,6 +98,7 @@ class TimingLoop:
         self._reference_pdp = reference
         timing = self.timing.adjusted(sum(span_s) / 2, delay_s=delay_s, sfo=sfo, cfo_hz=_CFO_GAIN * cfo_hz)
         self.timing = replace(timing, advance_s=_best_advance_s(correlator.delays_s, reference, grid))
+        self.correlator = correlator if abs(delay_s) < correlator.resolution_s / 4 else None
         return pilots.advanced(delay_s)
 
     def _loop_filter(self, error_s: float, resolution_s: float) -> tuple[float, float]:
