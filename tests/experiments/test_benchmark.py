@@ -33,6 +33,20 @@ def test_scaling_reports_time_and_memory(capsys):
         assert rows[f"{name}: peak memory"] > 0
 
 
+def test_latency_is_of_a_tracker_that_follows_each_channel(capsys):
+    rows = benchmark(capsys, "latency")
+    for channel in ["EVA", "clusters", "100 paths"]:
+        assert 1 < rows[f"OfdmTracker, {channel}: slowest of 300 updates"] < 300
+        assert rows[f"OfdmTracker, {channel}: NMSE when settled"] < -15
+
+
+def test_the_timed_sounders_hold_the_generated_cell(capsys):
+    rows = benchmark(capsys, "sounders")
+    for name in ["lte_sounder", "channel_sounder"]:
+        assert 0 < rows[f"{name}, 20 MHz"] < np.inf
+        assert rows[f"{name}, 20 MHz: SNR"] == pytest.approx(20, abs=1)
+
+
 def by_name(figures):
     return {figure.what.split(": ")[1]: figure.value for figure in figures}
 

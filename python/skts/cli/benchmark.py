@@ -10,8 +10,8 @@ from ..estimation import checks
 from ..experiments.extras import require
 from ._table import print_table
 
-_PARTS = ("estimators", "flowgraphs", "scaling", "soak")
-_WITH_GNURADIO = ("flowgraphs", "soak")
+_PARTS = ("flowgraphs", "sounders", "estimators", "latency", "scaling", "soak")
+_WITH_GNURADIO = ("flowgraphs", "sounders", "soak")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

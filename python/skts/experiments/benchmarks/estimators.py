@@ -6,7 +6,6 @@ The NMSE of the timed estimates is printed too, since a fast wrong answer is wor
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..baselines.numpy_skts import numpy_skts
 from ..scenarios import BATCH_LEN, FFT_LEN, PILOT_EVERY, SAMP_RATE, SYMBOL_LEN, TAPS, Sounding
 from ..studies.estimators import auto, skts
 from ..studies.study import energy
-from .measure import Figure, seconds
+from .measure import Figure
 
 SNR_DB = 20
 AIR_TIME_S = BATCH_LEN * PILOT_EVERY * SYMBOL_LEN / SAMP_RATE
@@ -82,7 +81,7 @@ def _from_cold(rng: np.random.Generator, batches: int) -> Iterator[Figure]:
 
 
 def _tracking(rng: np.random.Generator, batches: int) -> Iterator[Figure]:
-    stream, case = _eva(rng, 10 * batches * BATCH_LEN), _eva(rng)
+    stream, case = _eva(rng, batches * BATCH_LEN), _eva(rng)
     tracker = OfdmTracker(fft_len=FFT_LEN, delay_range=(0, TAPS))
 
     def update(t: int) -> NDArray[Any]:
@@ -92,12 +91,8 @@ def _tracking(rng: np.random.Generator, batches: int) -> Iterator[Figure]:
     def follow(batch: int) -> list[NDArray[Any]]:
         return [update(t) for t in range(batch * BATCH_LEN, (batch + 1) * BATCH_LEN)]
 
-    truths = np.split(stream.response()[::PILOT_EVERY][: batches * BATCH_LEN], batches)
-    yield from _in_turn("OfdmTracker", follow, lambda _: _published(case), truths, on_air=True)
-    # A percentile needs many more updates than a ratio does.
-    updates = [seconds(partial(update, t)) for t in range(batches * BATCH_LEN, len(stream.received))]
-    spike = float(np.percentile(updates, 99) / np.mean(updates))
-    yield Figure("OfdmTracker: 99th-percentile update", spike, "times the mean")
+    truths = np.split(stream.response()[::PILOT_EVERY], batches)
+    return _in_turn("OfdmTracker", follow, lambda _: _published(case), truths, on_air=True)
 
 
 def _paper_method(rng: np.random.Generator, batches: int) -> Iterator[Figure]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...blocks.fading_channel import fading_channel
 from ...blocks.mmse_equalizer import mmse_equalizer
+from ...blocks.nmse_probe import nmse_probe
 from ...blocks.ofdm_estimator import ofdm_estimator
 from ...channels.fading import complex_normal
 from ...channels.multipath import Multipath, frequency_response
@@ -20,7 +21,8 @@ from ...channels.profiles import DelayProfile
 from ...phy.pilots import PilotPattern
 from .. import flowgraph
 from ..loopback import CARRIERS, CP_LEN, DELAY_RANGE, EVERY, FFT_LEN, SAMP_RATE, SYMBOL_RATE
-from .measure import Figure
+from ..scenarios import draw_profile
+from .measure import CHANNELS, Figure
 
 PATTERN = PilotPattern.random(FFT_LEN, 60, every=EVERY, occupied=CARRIERS)
 EVA = DelayProfile.standard("EVA", SAMP_RATE)
@@ -31,28 +33,41 @@ _FRAME = 30
 
 
 def figures(quick: bool) -> Iterator[Figure]:
-    """The receive chain, two estimators side by side, and the fading channel."""
-    symbols, rounds = (40 * PATTERN.period, 1) if quick else (160 * PATTERN.period, 7)
+    """The receive chain on each channel, two estimators side by side, and the fading channel."""
+    symbols, rounds = (20 * PATTERN.period, 1) if quick else (160 * PATTERN.period, 5)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "symbols.cf32"
-        _record(path, symbols)
-
-        chains: dict[Any, list[Any]] = {"stock": [_stock_receiver]}
-        for mode in MODES:
-            alone = partial(_estimator, mode)
-            chains |= {mode: [partial(_receiver, mode)], (mode, 1): [alone], (mode, 2): [alone, alone]}
-        seconds = _fastest({key: partial(_receiving, path, chain) for key, chain in chains.items()}, rounds)
-    air_time_s = symbols / SYMBOL_RATE
-    yield Figure(
-        "Stock FFT, channel estimator and equaliser", air_time_s / seconds["stock"], "times real time"
-    )
-    for mode in MODES:
-        what = f"FFT, ofdm_estimator ({mode}) and equaliser"
-        yield Figure(what, air_time_s / seconds[mode], "times real time")
-        yield Figure(what, seconds["stock"] / seconds[mode], "times the stock chain")
-        gain = 2 * seconds[mode, 1] / seconds[mode, 2]
-        yield Figure(f"Two ofdm_estimator ({mode}) in one flowgraph", gain, "times one")
+        signal, truth = Path(folder) / "symbols.cf32", Path(folder) / "responses.cf32"
+        for channel in CHANNELS:
+            _record(signal, truth, draw_profile(np.random.default_rng(0), channel), symbols)
+            yield from _chains(channel, signal, truth, symbols, rounds)
+            if channel == CHANNELS[0]:
+                yield from _side_by_side(signal, rounds)
     yield from _fading(quick, rounds)
+
+
+def _chains(channel: str, signal: Path, truth: Path, symbols: int, rounds: int) -> Iterator[Figure]:
+    """Each time includes the start from cold. The NMSE is of the second half, in a run of its own."""
+    chains: dict[str, Any] = {"stock": _stock_receiver} | {mode: partial(_receiver, mode) for mode in MODES}
+    seconds = _fastest({key: partial(_receiving, signal, [chain]) for key, chain in chains.items()}, rounds)
+    air_time_s = symbols / SYMBOL_RATE
+    yield Figure(f"{channel}, stock chain: speed", air_time_s / seconds["stock"], "times real time")
+    for mode in MODES:
+        what, sink = f"{channel}, our chain ({mode})", blocks.vector_sink_f()
+        yield Figure(f"{what}: speed", air_time_s / seconds[mode], "times real time")
+        yield Figure(what, seconds["stock"] / seconds[mode], "times the stock chain")
+        flowgraph.run(_receiving(signal, [partial(_probed, mode, truth, symbols // 2, sink)]))
+        yield Figure(f"{what}: NMSE", sink.data()[1], "dB")
+
+
+def _side_by_side(signal: Path, rounds: int) -> Iterator[Figure]:
+    for mode in MODES:
+        builders: dict[int, Any] = {
+            n: partial(_receiving, signal, n * [partial(_estimator, mode)]) for n in (1, 2)
+        }
+        seconds = _fastest(builders, rounds)
+        yield Figure(
+            f"Two ofdm_estimator ({mode}) in one flowgraph", 2 * seconds[1] / seconds[2], "times one"
+        )
 
 
 def pilot_grid() -> NDArray[np.complex128]:
@@ -74,16 +89,17 @@ def _fastest(builders: dict[Any, Callable[[], gr.top_block]], rounds: int) -> di
     return seconds
 
 
-def _record(path: Path, symbols: int) -> None:
-    """Write received OFDM symbols, as they are before the FFT."""
+def _record(signal: Path, truth: Path, profile: DelayProfile, symbols: int) -> None:
+    """Write received OFDM symbols, as they are before the FFT, and the response that each met."""
     rng, carriers = np.random.default_rng(0), np.arange(FFT_LEN) - FFT_LEN // 2
-    channel, pilots = Multipath(EVA, DOPPLER_HZ / SYMBOL_RATE), pilot_grid()
-    with path.open("wb") as file:
+    channel, pilots = Multipath(profile, DOPPLER_HZ / SYMBOL_RATE), pilot_grid()
+    with signal.open("wb") as file, truth.open("wb") as responses:
         for _ in range(symbols // PATTERN.period):
             data = np.exp(0.5j * np.pi * (rng.integers(0, 4, pilots.shape) + 0.5))
             sent = np.where(pilots, pilots, data) * np.isin(carriers, PATTERN.occupied)
-            received = sent * frequency_response(*channel.take(len(sent)), carriers, FFT_LEN)
-            received += NOISE_VAR**0.5 * complex_normal(rng, sent.shape)
+            response = frequency_response(*channel.take(len(sent)), carriers, FFT_LEN)
+            response.astype(np.complex64).tofile(responses)
+            received = sent * response + NOISE_VAR**0.5 * complex_normal(rng, sent.shape)
             np.fft.ifft(np.fft.ifftshift(received, 1)).astype(np.complex64).tofile(file)
 
 
@@ -100,6 +116,12 @@ def _receiving(path: Path, receivers: Any) -> gr.top_block:
 
 def _estimator(mode: str, top: Any, vectors: Any) -> None:
     top.connect(vectors, ofdm_estimator(PATTERN, DELAY_RANGE, mode), blocks.null_sink(_VECTOR))
+
+
+def _probed(mode: str, truth: Path, count: int, sink: Any, top: Any, vectors: Any) -> None:
+    probe = nmse_probe(FFT_LEN, count, PATTERN.occupied)
+    top.connect(vectors, ofdm_estimator(PATTERN, DELAY_RANGE, mode), probe, sink)
+    top.connect(blocks.file_source(_VECTOR, str(truth), False), (probe, 1))
 
 
 def _receiver(mode: str, top: Any, vectors: Any) -> None:

@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+CHANNELS = "EVA", "clusters", "100 paths"
+"""Sparse, clustered and dense; see `scenarios.draw_profile`."""
+
 
 class Figure(NamedTuple):
     """One measured number."""
