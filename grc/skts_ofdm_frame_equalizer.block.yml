@@ -22,7 +22,7 @@ outputs:
 - {domain: stream, dtype: complex, vlen: '${ fft_len }'}
 
 asserts:
-- ${ 0 <= cp_len <= fft_len // 2 }
+- ${ cp_len >= 0 }
 
 templates:
   imports: |-

@@ -43,7 +43,7 @@ outputs:
 - {id: csi, domain: message, optional: true, hide: '${ not csi }'}
 
 asserts:
-- ${ 0 < cp_len <= fft_len // 2 }
+- ${ cp_len > 0 }
 
 templates:
   imports: from gnuradio import skts

@@ -103,7 +103,7 @@ def test_modulation_changes_while_running():
         ((64, 16), "pattern"),
         ((skts.PilotPattern.comb(64, 1), 16), "pattern"),
         ((skts.PilotPattern.comb(64, 4, occupied=8), 16), "pattern"),
-        ((PATTERN, 129), "cp_len"),
+        ((PATTERN, 257), "cp_len"),
         ((PATTERN, 64, "8psk"), "modulation"),
     ],
 )

@@ -64,7 +64,7 @@ def test_each_frame_tells_how_far_it_got_and_its_channel(link):
     packets, frames = link.frames(3, 400)
     period, taps = link.fft_len + link.cp_len, np.array([1, 0, 0.5j])
     frame_format = link.receiver()._worker.format
-    rng, header = np.random.default_rng(0), len(frame_format.preamble.words) * period
+    rng, header = np.random.default_rng(1), len(frame_format.preamble.words) * period
     frames[0, header:] = rng.permutation(frames[0, header:])
     frames[1, frame_format.opening * period :] = rng.permutation(frames[1, frame_format.opening * period :])
     heard = np.convolve(np.pad(frames, ((0, 0), (300, 300))).ravel(), taps) / np.linalg.norm(taps)

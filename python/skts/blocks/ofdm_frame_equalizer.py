@@ -31,6 +31,7 @@ class _Worker(TaggedStreamWorker):
 
     def reset(self) -> None:
         super().reset()
+        self.equaliser.reset()
         self._taps: NDArray[Any] = np.ones(self.equaliser.fft_len, complex)
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:

@@ -46,7 +46,7 @@ class sparse_ofdm_rx(ReceiverBlock[_Worker]):
         csi: bool = False,
     ) -> None:
         key = check_length_key("length_tag", length_tag)
-        frame_format = SparseFormat(pattern, cp_len)
+        frame_format = SparseFormat(pattern, cp_len, bool(monitor))
         super().__init__(
             _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", Ports(monitor, pdus, csi))
         )

@@ -67,4 +67,48 @@ constexpr Index kFaintToneBlocks = 64;  // /2: -; x2: -
 // DC, which would pass for noise or a bias, is averaged over this many blocks.
 constexpr Index kNotchDcBlocks = 256;  // /2: -; x2: -
 
+// ---- The OFDM synchroniser: schmidl_cox.cc and acquisition.cc
+
+// A hop of n samples holds an impulse if its energy is 1 + this / sqrt(n) times the usual one.
+constexpr double kImpulseSigmas = 10;  // /2: -; x2: -
+// The CIR of noise on n carriers has a kurtosis of 2, give or take 2 / sqrt(n). A preamble's is this far above,
+constexpr double kKurtosisSigmas = 3;  // /2: -; x2: -
+// or, on too few carriers for that, this share of a single path's.
+constexpr double kKurtosisShare = 0.5;  // /2: -; x2: -
+// This far above, the larger integer CFOs are not tried.
+constexpr double kCertainKurtosisSigmas = 12;  // /2: -; x2: -
+// A path is this many times the PDP's lower quartile: 7 times the noise's mean, which one delay in 1300 exceeds.
+constexpr double kPathOverNoise = 25;  // /2: -; x2: -
+// The share of the prefix at its ends that is left to the filters' ringing.
+constexpr double kPrefixSpared = 0.1;  // /2: -; x2: -
+// The weight of the pull to the middle of the prefix: enough to settle ties, and too little to admit ISI.
+constexpr double kCentring = 1e-3;  // /2: -; x2: -
+// Of two windows a period of the CIR apart, the earlier must have a metric this much higher.
+constexpr double kEarlyWindowPrice = 0.05;  // /2: -; x2: -
+
+// ---- Decision-directed tracking: soft_decisions.cc and decision_tracker.cc
+
+// The share of each symbol's innovation that goes into the response,
+constexpr float kResponseGain = 0.6f;  // /2: -; x2: -
+// and into its change per symbol.
+constexpr float kSlopeGain = 0.2f;  // /2: -; x2: -
+// The share of that slope that is forgotten, so that it dies away on a carrier whose decisions are lost.
+constexpr float kSlopeLeak = 0.05f;  // /2: -; x2: -
+// The symbols over which the noise is averaged.
+constexpr float kNoiseSymbols = 8;  // /2: -; x2: -
+// The most that one residual counts, in noise variances, so that a few jammed carriers do not set the noise.
+constexpr float kLargestResidual = 10;  // /2: -; x2: -
+// A mean of n residuals is unusual from 1 + this / sqrt(n) times its expectation,
+constexpr float kUnusualSigmas = 4;  // /2: -; x2: -
+// and a symbol is disturbed if its energy is off and its noise this many times the usual one.
+constexpr float kDisturbed = 4;  // /2: -; x2: -
+// The rounds of expectation-maximisation for the noise and the gain of an unusual symbol.
+constexpr int kSettlingRounds = 3;  // /2: -; x2: -
+// Each round repeats the last one's rise of the noise twice more, up to this factor.
+constexpr float kLargestNoiseGrowth = 1.5f;  // /2: -; x2: -
+// A smaller change of the common gain is left to the filter, and is no step.
+constexpr float kLeastGainStep = 0.15f;  // /2: -; x2: -
+// What a step must add to the symbol's log likelihood, in nats.
+constexpr float kGainStepPrice = 10;  // /2: -; x2: -
+
 }  // namespace skts::phy

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...estimation import checks
 from .. import Array
+from ..sync.preamble import LEAST_FFT_LEN
 
 
 class Allocation:
@@ -16,7 +17,7 @@ class Allocation:
     """
 
     def __init__(self, fft_len: int, occupied_carriers: Any, pilot_carriers: Any, pilot_symbols: Any) -> None:
-        self.fft_len = checks.integer("fft_len", fft_len, 16, checks.MAX_FFT_LEN)
+        self.fft_len = checks.integer("fft_len", fft_len, LEAST_FFT_LEN, checks.MAX_FFT_LEN)
         self._data = self._bins("occupied_carriers", occupied_carriers)
         self._pilots = self._bins("pilot_carriers", pilot_carriers)
         self._values = _rows("pilot_symbols", pilot_symbols, complex)
@@ -32,14 +33,11 @@ class Allocation:
         """The bins that carry data in `symbol`, in the order in which they are filled."""
         return self._data[symbol % len(self._data)]
 
-    def layout(self, first: int, count: int) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-        """The pilots, zero elsewhere, and the places of data in `count` symbols; each (count, fft_len)."""
-        pilots = np.zeros((count, self.fft_len), complex)
-        data = np.zeros(pilots.shape, bool)
-        for row, symbol in enumerate(range(first, first + count)):
-            data[row, self.data(symbol)] = True
-            pilots[row, self._pilots[symbol % len(self._pilots)]] = self._values[symbol % len(self._values)]
-        return pilots, data & (pilots == 0)
+    def on(self, bins: Array, symbol: int) -> tuple[NDArray[np.complex128], NDArray[np.int64]]:
+        """The pilots of `symbol` on the ascending `bins`, zero elsewhere, and the columns of its data."""
+        pilots = np.zeros(self.fft_len, complex)
+        pilots[self._pilots[symbol % len(self._pilots)]] = self._values[symbol % len(self._values)]
+        return pilots[bins], np.searchsorted(bins, self.data(symbol))
 
     def _bins(self, name: str, rows: Any) -> list[NDArray[np.int64]]:
         carriers = _rows(name, rows, int)

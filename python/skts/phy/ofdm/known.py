@@ -10,8 +10,11 @@ from .. import Array
 
 
 def estimate_known(received: Array, sent: Array, carriers: Array, **options: Any) -> OfdmEstimate:
-    """`estimate_ofdm` on those of `received` (T, C) where `sent` (T, C) is not zero. Row t is time t."""
-    times = np.flatnonzero(sent.any(1))
+    """`estimate_ofdm` on those of `received` (T, C) where `sent` (T, C) is not zero. Row t is time t.
+
+    A row of `received` that is all zero was not heard, and is left out.
+    """
+    times = np.flatnonzero(sent.any(1) & received.any(1))
     columns = [np.flatnonzero(sent[time]) for time in times]
     return estimate_ofdm(
         [received[time, used] for time, used in zip(times, columns, strict=True)],

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...estimation.streaming.stream import snr_db
 from .. import Array
 from ..sync.dc import DcMeter
+from ..sync.impulses import blanked
 from ..sync.preamble import Preamble
 
 _MAX_SCAN_LEN = 1 << 15
 """Scans begin short, since frames often follow one another, and grow to this through a silence."""
+_DC_RENEWAL = 128
+"""The DC is a long mean, so is renewed only after this many FFT lengths, or an eighth of the stream."""
 
 
 class Burst(NamedTuple):
@@ -80,6 +82,9 @@ class Format(Protocol):
     opening: int
     """The OFDM symbols up to the end of the header."""
 
+    def reset(self) -> None:
+        """Forget the channel of the frames so far."""
+
     def read_header(self, burst: Burst) -> Header | None: ...
 
     def read_payload(self, burst: Burst, header: Any) -> Frame: ...
@@ -90,15 +95,20 @@ class Receiver:
 
     A header's length is believed only once the packet's CRC holds. After a failure the search goes on
     right behind the preamble, so that a gap in the samples costs only the frames that it touches.
+    A frame that fails is read again with its impulses blanked, if it has any. That is not done at once, since
+    unscrambled data makes peaks of its own.
     """
 
     def __init__(self, frame_format: Format) -> None:
         self._format = frame_format
         self._preamble = preamble = frame_format.preamble
         self._dc = DcMeter(preamble.fft_len)
+        self._dc_level, self._dc_due = 0j, 0
+        self._last_start: int | None = None
+        frame_format.reset()
         # Zeros before the stream let a window start early.
-        self._buffer = SampleBuffer(-preamble.fft_len)
-        self._buffer.append(np.zeros(preamble.fft_len))
+        self._buffer = SampleBuffer(-preamble.margin)
+        self._buffer.append(np.zeros(preamble.margin))
         self._frames: list[Frame] = []
         self._steps = self._run()
         self._needed = next(self._steps)
@@ -123,61 +133,88 @@ class Receiver:
 
         It yields the number of samples that the stream must have had before it can go on.
         """
-        preamble, frame_format = self._preamble, self._format
-        half, position = preamble.fft_len // 2, 0
-        last_start: int | None = None
-        reported_until = -preamble.fft_len
+        preamble = self._preamble
+        position, reported_until = 0, -preamble.margin
         while True:
             peak = yield from self._detect(position)
-            position = peak + half // 2
+            position = peak + preamble.fft_len // 4
+            words_end = self._end(peak, len(preamble.words))
+            yield words_end + preamble.margin
+            if words_end >= self._dc_due:
+                self._discard(peak, words_end)
+                self._dc_level = self._dc.level()
+                self._dc_due = words_end + min(words_end // 8, _DC_RENEWAL * preamble.fft_len)
 
-            words_end = peak + len(preamble.words) * preamble.symbol_len - preamble.cp_len
-            yield words_end + half
-            self._discard(peak, words_end)
-            dc = np.complex64(self._dc.level())
-            origin = peak - half
-            usual = None if last_start is None else last_start - origin
-            found = preamble.acquire(self._buffer.read(origin, words_end + half) - dc, half, usual)
-            if found is None:
+            frame = yield from self._read(peak, self._buffer.read)
+            if frame is None or frame.packet is None:
+                end = self._end(frame.burst.start, len(frame.burst.grid)) if frame else words_end
+                samples = self._buffer.read(peak - preamble.margin, end)
+                if blanked(samples, self._dc_level, preamble.fft_len) is not samples:
+                    again = yield from self._read(peak, self._read_blanked)
+                    frame = max(frame, again, key=_progress)
+            if frame is None:
                 continue
-            start, cfo_bins = origin + found[0], found[1]
 
-            burst = yield from self._demodulate(start, cfo_bins, dc, frame_format.opening)
-            if (header := frame_format.read_header(burst)) is None:
-                if start >= reported_until:  # A long plateau of the metric brings one preamble twice.
-                    self._frames.append(Frame(burst))
-                    reported_until = start + preamble.symbol_len
+            start = frame.burst.start
+            if frame.header:
+                self._last_start = start
+                passed = 1 if frame.packet is None else frame.header.symbols
+                position = max(position, self._end(start, passed))
+            elif start < reported_until:  # A long plateau of the metric brings one preamble twice.
                 continue
-            last_start = start
-
-            burst = yield from self._demodulate(start, cfo_bins, dc, header.symbols)
-            self._frames.append(frame := frame_format.read_payload(burst, header))
-            passed = 1 if frame.packet is None else header.symbols
-            position = max(position, start - preamble.cp_len + passed * preamble.symbol_len)
+            reported_until = start + preamble.symbol_len
+            self._frames.append(frame)
 
     def _detect(self, position: int) -> Generator[int, None, int]:
         """The first sample from `position` where the Schmidl-Cox metric is high, and no higher soon after."""
         preamble = self._preamble
-        hop, reach = preamble.hop, (preamble.fft_len // 2 + preamble.cp_len) // preamble.hop
-        least_len = preamble.fft_len + reach * hop
-        position, scan_len = position // hop * hop, 2 * preamble.symbol_len
+        position, extra_len = position // preamble.hop * preamble.hop, preamble.symbol_len
         while True:
-            self._discard(position, position)
-            yield position + least_len
-            metric = preamble.schmidl_cox_metric(self._buffer.read(position, position + least_len + scan_len))
-            ahead = maximum_filter1d(metric, reach + 1, origin=-((reach + 1) // 2))
-            peaks = ((metric == ahead) & (metric > preamble.threshold))[:-reach]
-            if peaks.any():
-                return position + hop * int(peaks.argmax())
-            position, scan_len = position + hop * len(peaks), min(4 * scan_len, _MAX_SCAN_LEN)
+            if position > self._dc.position + _DC_RENEWAL * preamble.fft_len:
+                self._discard(position, position)
+            yield position + preamble.scan_len
+            found, moved = preamble.detect(
+                self._buffer.read(position, position + preamble.scan_len + extra_len)
+            )
+            position, extra_len = position + moved, min(4 * extra_len, _MAX_SCAN_LEN)
+            if found:
+                return position
 
-    def _demodulate(self, start: int, cfo_bins: float, dc: Any, count: int) -> Generator[int, None, Burst]:
-        end = start + count * self._preamble.symbol_len - self._preamble.cp_len
-        yield end
-        grid = self._preamble.demodulate(self._buffer.read(start, end) - dc, 0, cfo_bins, count)
-        return Burst(start, cfo_bins, grid)
+    def _read(self, peak: int, read: Callable[[int, int], Array]) -> Generator[int, None, Frame | None]:
+        """The frame whose preamble is near `peak`, if any, in the samples that `read` gives."""
+        preamble, frame_format, dc = self._preamble, self._format, self._dc_level
+        origin = peak - preamble.margin
+        usual = None if self._last_start is None else self._last_start - origin
+        found = preamble.acquire(
+            read(origin, self._end(peak, len(preamble.words)) + preamble.margin), dc, usual
+        )
+        if found is None:
+            return None
+        start, cfo_bins = origin + found[0], found[1]
+
+        def burst(count: int) -> Burst:
+            samples = read(start, self._end(start, count))
+            return Burst(start, cfo_bins, preamble.demodulate(samples, dc, cfo_bins, count))
+
+        yield self._end(start, frame_format.opening)
+        opening = burst(frame_format.opening)
+        if (header := frame_format.read_header(opening)) is None:
+            return Frame(opening)
+        yield self._end(start, header.symbols)
+        return frame_format.read_payload(burst(header.symbols), header)
+
+    def _read_blanked(self, start: int, end: int) -> Array:
+        return blanked(self._buffer.read(start, end), self._dc_level, self._preamble.fft_len)
+
+    def _end(self, start: int, count: int) -> int:
+        """Of `count` symbols whose first FFT window is at `start`."""
+        return start + count * self._preamble.symbol_len - self._preamble.cp_len
 
     def _discard(self, position: int, measured: int) -> None:
         """Measure DC up to `measured`, and drop the samples that no window near `position` can need."""
         self._dc.measure(self._buffer.read(self._dc.position, measured))
-        self._buffer.discard(min(position - self._preamble.fft_len, self._dc.position))
+        self._buffer.discard(min(position - 2 * self._preamble.margin, self._dc.position))
+
+
+def _progress(frame: Frame | None) -> int:
+    return 0 if frame is None else 1 + (frame.header is not None) + (frame.packet is not None)

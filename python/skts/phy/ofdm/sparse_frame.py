@@ -5,7 +5,9 @@ docs/links.md specifies the format. Any change to what is sent needs a new `VERS
 
 import binascii
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +16,14 @@ from scipy import fft
 
 from ...estimation import checks
 from ...estimation.results import OfdmEstimate
-from .. import Array, equalise, qam
+from .. import Array, qam
 from ..fec import convolutional, crc
 from ..fec.coding import decode, encode, noise_bits
 from ..pilots import PilotPattern, check_pattern
 from ..sync.preamble import Preamble
+from .decisions import DecisionEqualiser, Symbols, equalised
 from .known import estimate_known
+from .layout import Layout
 from .receiver import Burst, Csi, Frame, Header
 from .wiener import WienerSmoother
 
@@ -37,6 +41,8 @@ _MODULATIONS = {bits: name for name, bits in qam.BITS.items()}
 @dataclass(frozen=True)
 class SparseHeader(Header):
     modulation: str
+    octets: bytes
+    """As sent. Their points then serve as pilots."""
 
 
 class Channel(NamedTuple):
@@ -50,9 +56,16 @@ class Channel(NamedTuple):
 
 
 class SparseFormat:
-    """Writes and reads frames whose pilots follow `pattern` from the symbol after the preamble."""
+    """Writes and reads frames whose pilots follow `pattern` from the symbol after the preamble.
 
-    def __init__(self, pattern: PilotPattern, cp_len: int) -> None:
+    A payload is first read with the channel that its own decisions give, which is quick. The sparse estimator
+    runs if the CRC then fails, or if `always_estimate` asks for its channel.
+    """
+
+    uses_decisions = True
+    """Without them, a payload is read once, with `channel` as it is."""
+
+    def __init__(self, pattern: PilotPattern, cp_len: int, always_estimate: bool = False) -> None:
         self.pattern = check_pattern(pattern)
         self.carriers = pattern.occupied
         self._bins = self.carriers + pattern.fft_len // 2
@@ -65,15 +78,22 @@ class SparseFormat:
             raise ValueError("pattern leaves no carrier for data")
         word = np.zeros((1, pattern.fft_len), complex)
         word[0, self._bins[even]] = np.sqrt(2) * qam.modulate(noise_bits("preamble", 2 * even.sum()), "qpsk")
-        self.preamble = Preamble(word, cp_len)
+        self.preamble = Preamble(word, checks.integer("cp_len", cp_len, 1, pattern.fft_len))
         self._smoother = WienerSmoother(self.carriers, pattern.fft_len, self.preamble.delay_range)
-        self._pilot_columns = [np.searchsorted(self.carriers, row) for row in pattern.carriers]
-        self._data_columns: dict[int, Array] = {}
+        self._equalisers = {
+            name: DecisionEqualiser(self._smoother, _constellation(name)) for name in qam.BITS
+        }
+        self._always_estimate = always_estimate
+        self._start: OfdmEstimate | None = None
+        self._layout = Layout(partial(_symbol, pattern, word[0, self._bins]))
         self._capacity = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers])
         """The resource elements of data up to each symbol of the pattern's period."""
         self.opening = self._symbols_for(_HEADER_ELEMENTS)
         self.foreign_version: int | None = None
         """The version in the last sound header that had another than ours."""
+
+    def reset(self) -> None:
+        self._start = None
 
     def symbols(self, length: int, modulation: str) -> int:
         """The OFDM symbols in the frame of a packet of `length` bytes."""
@@ -92,14 +112,14 @@ class SparseFormat:
         width = qam.BITS[checks.choice("modulation", modulation, qam.BITS)]
         checks.integer("the packet's length", len(packet), 1, self.longest(modulation))
         count = self.symbols(len(packet), modulation)
-        elements, (rows, columns) = self.known(count), self._places(count)
+        elements, places = self.known(count), self._layout.places(count)
         header = _HEADER.pack(VERSION << 4 | width, len(packet), number & 0xFFFF)
         header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
         payload = crc.with_crc(packet)
-        elements[rows, columns] = np.concatenate(
+        elements.flat[places] = np.concatenate(
             [
                 encode(header, _HEADER_ELEMENTS, "qpsk"),
-                encode(payload, len(rows) - _HEADER_ELEMENTS, modulation),
+                encode(payload, len(places) - _HEADER_ELEMENTS, modulation),
             ]
         )
         size = self.pattern.fft_len
@@ -109,10 +129,12 @@ class SparseFormat:
         return np.hstack([symbols[:, size - self.preamble.cp_len :], symbols]).ravel()
 
     def read_header(self, burst: Burst) -> SparseHeader | None:
+        received, places = (
+            burst.grid.take(self._bins, 1),
+            self._layout.places(self.opening)[:_HEADER_ELEMENTS],
+        )
         for channel in self._rough_channel, self.channel:
-            octets = decode(
-                *self._equalise(burst, channel(burst), slice(_HEADER_ELEMENTS)), _HEADER_BYTES, "qpsk"
-            )
+            octets = decode(*_equalised(received, channel(burst), places), _HEADER_BYTES, "qpsk")
             if not binascii.crc_hqx(octets, 0xFFFF):
                 break
         else:
@@ -124,18 +146,28 @@ class SparseFormat:
         modulation = _MODULATIONS.get(kind & 15)
         if modulation is None or not 1 <= length <= self.longest(modulation):
             return None
-        return SparseHeader(self.symbols(length, modulation), length, number, modulation)
+        return SparseHeader(self.symbols(length, modulation), length, number, modulation, octets)
 
     def read_payload(self, burst: Burst, header: SparseHeader) -> Frame:
-        channel = self.channel(burst)
-        points, sinr = self._equalise(burst, channel, slice(_HEADER_ELEMENTS, None))
-        octets = decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
+        known, places = self._layout.known(header.symbols), self._layout.places(header.symbols)
+        known = known.astype(np.complex64)
+        known.put(places[:_HEADER_ELEMENTS], _header_points(header.octets))
+        symbols = Symbols(burst.grid.take(self._bins, 1), known, places[_HEADER_ELEMENTS:], 0)
+        packet = None
+        for channel in self._channels(burst, symbols, self._equalisers[header.modulation]):
+            points, sinr = _equalised(symbols.received, channel, symbols.places)
+            packet = packet or crc.checked(
+                decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
+            )
+            if packet and not self._always_estimate:
+                break
+        self._start = channel.estimate or self._start
 
         def csi() -> Csi:
-            noise_var = channel.estimate.noise_var if channel.estimate else np.mean(channel.variance)
-            return Csi.of(burst.grid[:, self._bins], channel.response, noise_var)
+            noise_var = channel.estimate.noise_var if channel.estimate else np.median(channel.variance)
+            return Csi.of(symbols.received, channel.response, noise_var)
 
-        return Frame(burst, header, crc.checked(octets), points, channel.estimate, csi)
+        return Frame(burst, header, packet, points, channel.estimate, csi)
 
     def channel(self, burst: Burst) -> Channel:
         """Estimate the channel from the preamble and the pilots."""
@@ -146,29 +178,33 @@ class SparseFormat:
             self.carriers,
             fft_len=self.pattern.fft_len,
             delay_range=self.preamble.delay_range,
+            start=self._start,
         )
-        variance = estimate.error_var(self.carriers, times) + estimate.noise_var
-        return Channel(estimate.response(self.carriers, times), variance, estimate)
+        variance = estimate.error_var(self.carriers, times, single=True) + estimate.noise_var
+        return Channel(estimate.response(self.carriers, times, single=True), variance, estimate)
 
     def known(self, count: int) -> NDArray[np.complex128]:
         """The preamble and pilots (count, C) on the occupied carriers; zero where data goes."""
-        elements = np.zeros((count, len(self.carriers)), complex)
-        elements[0] = self.preamble.words[0, self._bins]
-        for symbol in range(count - 1):
-            phase = symbol % self.pattern.period
-            elements[symbol + 1, self._pilot_columns[phase]] = self.pattern.values[phase]
-        return elements
+        return self._layout.known(count).copy()
+
+    def _channels(self, burst: Burst, symbols: Symbols, equaliser: DecisionEqualiser) -> Iterator[Channel]:
+        """Ever better channels of a whole frame, for as long as the caller asks."""
+        if not self.uses_decisions:
+            yield self.channel(burst)
+            return
+        quick = equaliser.track(symbols)
+        yield Channel(quick.response, quick.variance)
+        steady = self.channel(burst._replace(grid=quick.steadied(burst.grid)))
+        fitted = equaliser.refit(symbols, steady.response * quick.steps[:, None], steady.estimate)
+        # The decisions show the noise of each symbol and carrier, and the estimator where its own error lies.
+        shape = steady.variance / (np.mean(steady.variance, dtype=float) or 1)
+        yield Channel(fitted.response, fitted.variance * shape, steady.estimate)
 
     def _rough_channel(self, burst: Burst) -> Channel:
         """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
-        response = self._smoother.estimate(burst.grid[0, self._bins], self.preamble.words[0, self._bins])
-        return Channel(np.tile(response, (len(burst.grid), 1)), np.mean(abs(response) ** 2))
-
-    def _equalise(self, burst: Burst, channel: Channel, part: slice) -> tuple[Array, Array]:
-        rows, columns = (index[part] for index in self._places(len(burst.grid)))
-        variance = np.broadcast_to(channel.variance, channel.response.shape)[rows, columns]
-        return equalise.unbiased(
-            burst.grid[rows, self._bins[columns]], channel.response[rows, columns], variance
+        response = self._smoother.estimate(burst.grid[0].take(self._bins), self._layout.known(1)[0])
+        return Channel(
+            response[None].repeat(len(burst.grid), 0), np.vdot(response, response).real / len(response)
         )
 
     def _symbols_for(self, count: int) -> int:
@@ -176,13 +212,42 @@ class SparseFormat:
         periods, rest = divmod(count - 1, self._capacity[-1])
         return int(2 + periods * self.pattern.period + np.searchsorted(self._capacity, rest + 1))
 
-    def _places(self, count: int) -> tuple[Array, Array]:
-        """The row and column of the data's resource elements in `count` symbols, shuffled within each."""
-        columns = []
-        for symbol in range(count - 1):
-            phase = symbol % self.pattern.period
-            if phase not in self._data_columns:
-                free = np.delete(np.arange(len(self.carriers)), self._pilot_columns[phase])
-                self._data_columns[phase] = convolutional.interleave(free)
-            columns.append(self._data_columns[phase])
-        return np.repeat(np.arange(1, count), [len(row) for row in columns]), np.concatenate(columns)
+
+def _symbol(pattern: PilotPattern, preamble: Array, row: int) -> tuple[Array, Array]:
+    """What is known of a frame's symbol, and the columns of its data, shuffled."""
+    if not row:
+        return preamble, np.zeros(0, int)
+    phase, known = (row - 1) % pattern.period, np.zeros(len(preamble), complex)
+    columns = np.searchsorted(pattern.occupied, pattern.carriers[phase])
+    known[columns] = pattern.values[phase]
+    return known, convolutional.interleave(np.delete(np.arange(len(known)), columns))
+
+
+def _equalised(received: Array, channel: Channel, places: Array) -> tuple[Array, Array]:
+    variance = channel.variance
+    if np.shape(variance) != received.shape:
+        variance = np.full(received.shape, variance, np.float32)
+    return equalised(received, channel.response, variance, places)
+
+
+@cache
+def _constellation(modulation: str) -> Array:
+    width = qam.BITS[modulation]
+    return qam.modulate((np.arange(1 << width)[:, None] >> np.arange(width) & 1).ravel(), modulation)
+
+
+def _header_points(octets: bytes) -> Array:
+    """What `encode` makes of a header, but quickly: the code is linear, so each bit turns some signs."""
+    blank, signs = _header_code()
+    bits = np.unpackbits(np.frombuffer(octets, np.uint8))
+    return (blank * signs.compress(bits, 0).prod(0)).view(np.complex64)
+
+
+@cache
+def _header_code() -> tuple[Array, Array]:
+    """The real and imaginary parts of the header of zeros, and the factors on them of each bit."""
+    count = 8 * _HEADER_BYTES
+    headers = np.packbits(np.eye(count + 1, count, -1, dtype=np.uint8), 1)
+    parts = np.array([encode(row.tobytes(), _HEADER_ELEMENTS, "qpsk") for row in headers], np.complex64)
+    parts = parts.view(np.float32)
+    return parts[0], parts[1:] / parts[0]

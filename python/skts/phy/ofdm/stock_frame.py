@@ -1,18 +1,19 @@
 """Reads the frames of GNU Radio's `digital.ofdm_tx`: sync words, one header symbol and an uncoded payload."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import Array, equalise
+from .. import Array
 from ..fec import crc
 from ..sync.preamble import Preamble
 from .carriers import Allocation
-from .decisions import DecisionEqualiser, Pass
+from .decisions import DecisionEqualiser, Symbols, equalised
+from .layout import Layout
 from .receiver import Burst, Csi, Frame, Header
+from .wiener import WienerSmoother
 
 _FIELDS = (12, 12, 8)
 """The bits of the header's length, number and CRC. Each field fills whole symbols, lowest bit first."""
@@ -40,7 +41,7 @@ class StockFormat:
         scrambled: bool,
         always_estimate: bool = False,
     ) -> None:
-        self.preamble, self._allocation = preamble, allocation
+        self.preamble = preamble
         self.opening = len(preamble.words) + 1
         self._bins = np.union1d(allocation.active, np.nonzero(preamble.words)[1])
         self.carriers = self._bins - preamble.fft_len // 2
@@ -49,84 +50,75 @@ class StockFormat:
         self._header_width, self._payload_width = (
             len(points).bit_length() - 1 for points in (header_points, payload_points)
         )
+        smoother = WienerSmoother(self.carriers, preamble.fft_len, preamble.delay_range)
         self._header, self._payload = (
-            DecisionEqualiser(preamble.fft_len, preamble.cp_len, self.carriers, points)
-            for points in (header_points, payload_points)
+            DecisionEqualiser(smoother, points) for points in (header_points, payload_points)
         )
-        self._edges = np.cumsum([-(-bits // self._header_width) for bits in _FIELDS])
-        if len(allocation.data(0)) < self._edges[0]:
-            raise ValueError(f"occupied_carriers must list {self._edges[0]} carriers or more, for the header")
+        bins, words, no_data = self._bins, preamble.words[:, self._bins], np.zeros(0, int)
+        self._layout = Layout(
+            lambda row: (words[row], no_data) if row < len(words) else allocation.on(bins, row - len(words))
+        )
+        self._header_places = self._layout.places(self.opening)
+        self._field_bits = [-(-bits // self._header_width) * self._header_width for bits in _FIELDS]
+
+    def reset(self) -> None:
+        self._header.start = self._payload.start = None
 
     def read_header(self, burst: Burst) -> StockHeader | None:
-        bins = self._allocation.data(0)
-        known, data = self._layout(1)
-        for attempt in self._passes(self._header, burst, known, data):
-            response = attempt.response[-1, np.searchsorted(self._bins, bins)]
-            labels = self._header.decide(burst.grid[-1, bins], response)
-            bits = _unpack(labels, self._header_width) ^ self._mask(
-                _HEADER_SEED, len(bins) * self._header_width
-            )
-            *fields, check, _ = np.split(bits, self._edges * self._header_width)
-            length, number = (int(field @ (1 << np.arange(len(field)))) for field in fields)
-            # With few carriers the header is cut short, and what is there of its CRC must do.
-            wanted = _unpack(np.array([_crc8(length, number)]), len(check))
-            if length > crc.CRC_BYTES and np.array_equal(check, wanted):
-                symbols = self.opening + self._places(length)[0][-1]
-                return StockHeader(int(symbols), length - crc.CRC_BYTES, number, self._header_points[labels])
+        symbols = self._symbols(burst, self._layout.known(self.opening), self._header_places)
+        length_bits, number_bits, check_bits = self._field_bits
+        # With few carriers the header is cut short, and what is there of each field must do.
+        sent_bits = len(symbols.places) * self._header_width
+        check_bits = min(check_bits, max(0, sent_bits - length_bits - number_bits))
+        for attempt in self._header.passes(symbols):
+            labels = self._header.decide(symbols, attempt)
+            octets = self._octets(labels, self._header_width, sent_bits, _HEADER_SEED)
+            rest, length = divmod(int.from_bytes(octets, "little"), 1 << length_bits)
+            check, number = divmod(rest, 1 << number_bits)
+            if length > crc.CRC_BYTES and not (check ^ _crc8(length, number)) % (1 << check_bits):
+                count = self._layout.symbols_for(len(symbols.places) + self._points_for(length))
+                return StockHeader(count, length - crc.CRC_BYTES, number, self._header_points.take(labels))
         return None
 
     def read_payload(self, burst: Burst, header: StockHeader) -> Frame:
-        words, length = len(self.preamble.words), header.length + crc.CRC_BYTES
-        rows, bins = self._places(length)
-        rows = rows + words
-        known, _ = self._layout(header.symbols - words)
-        known[words, self._allocation.data(0)] = header.sent
-        data = np.zeros(known.shape, bool)
-        data[rows, bins] = True
-        received, columns = burst.grid[rows, bins], np.searchsorted(self._bins, bins)
+        length = header.length + crc.CRC_BYTES
+        known = self._layout.known(header.symbols).astype(np.complex64)
+        known.put(self._header_places, header.sent)
+        places = self._layout.places(header.symbols)[len(header.sent) :][: self._points_for(length)]
+        symbols = self._symbols(burst, known, places)
         packet = None
-        for attempt in self._passes(self._payload, burst, known, data):
-            response = attempt.response[rows, columns]
-            bits = _unpack(self._payload.decide(received, response), self._payload_width)[: 8 * length]
-            octets = np.packbits(bits ^ self._mask(_PAYLOAD_SEED, len(bits)), bitorder="little").tobytes()
-            packet = crc.checked(octets) or packet
+        for attempt in self._payload.passes(symbols):
+            labels = self._payload.decide(symbols, attempt)
+            packet = (
+                crc.checked(self._octets(labels, self._payload_width, 8 * length, _PAYLOAD_SEED)) or packet
+            )
             if packet and (attempt.estimate or not self._always_estimate):
                 break
-        points, _ = equalise.unbiased(received, response, attempt.noise_var)
+        points, _ = equalised(symbols.received, attempt.response, attempt.variance, places)
 
         def csi() -> Csi:
-            return Csi.of(burst.grid[:, self._bins], attempt.response, attempt.noise_var)
+            return Csi.of(symbols.received, attempt.response, attempt.noise_var)
 
         return Frame(burst, header, packet, points, attempt.estimate, csi)
 
-    def _passes(
-        self, equaliser: DecisionEqualiser, burst: Burst, known: Array, data: Array
-    ) -> Iterator[Pass]:
-        bins, reference = self._bins, len(self.preamble.words) - 1
-        return equaliser.passes(burst.grid[:, bins], known[:, bins], data[:, bins], reference)
+    def _symbols(self, burst: Burst, known: Array, places: Array) -> Symbols:
+        return Symbols(burst.grid.take(self._bins, 1), known, places, len(self.preamble.words) - 1)
 
-    def _layout(self, count: int) -> tuple[Array, Array]:
-        """What is known, and where data is, in the sync words and the `count` symbols after them."""
-        pilots, data = self._allocation.layout(0, count)
-        words = self.preamble.words
-        return np.concatenate([words, pilots]), np.concatenate([np.zeros(words.shape, bool), data])
+    def _points_for(self, length: int) -> int:
+        return -(-8 * length // self._payload_width)
 
-    def _places(self, length: int) -> tuple[Array, Array]:
-        """The symbol, counted from the header, and the bin of each point of a payload of `length` bytes."""
-        count, filled = -(-8 * length // self._payload_width), 0
-        rows: list[Array] = []
-        while filled < count:
-            rows.append(self._allocation.data(len(rows) + 1))
-            filled += len(rows[-1])
-        symbols = np.repeat(np.arange(len(rows)) + 1, [len(row) for row in rows])
-        return symbols[:count], np.concatenate(rows)[:count]
-
-    def _mask(self, seed: int, count: int) -> NDArray[np.uint8]:
-        return _scrambling(seed)[:count] if self._scrambled else np.zeros(count, np.uint8)
+    def _octets(self, labels: Array, width: int, count: int, seed: int) -> bytes:
+        """The first `count` bits of `labels` of `width` bits each, descrambled and packed, lowest first."""
+        bits = _bits(width).take(labels, 0).ravel()[:count]
+        if self._scrambled:
+            bits ^= _scrambling(seed)[:count]
+        return np.packbits(bits, bitorder="little").tobytes()
 
 
-def _unpack(labels: Array, width: int) -> NDArray[np.uint8]:
-    return ((labels[:, None] >> np.arange(width)) & 1).astype(np.uint8).ravel()
+@cache
+def _bits(width: int) -> NDArray[np.uint8]:
+    """Of each label, lowest first; (2 ** width, width)."""
+    return (np.arange(1 << width)[:, None] >> np.arange(width) & 1).astype(np.uint8)
 
 
 def _crc8(length: int, number: int) -> int:

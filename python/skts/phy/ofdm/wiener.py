@@ -1,14 +1,17 @@
 """Quick channel estimates across the carriers of one symbol, for a flat PDP over a range of delays."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ...estimation.serial import product
+from ...bindings import core
 from .. import Array
 
 _BAND = 96
 """Carriers are smoothed in bands of at most this many, which keeps the cost linear in their number."""
+_LANES = 8
+"""The core wants bands to begin at multiples of this."""
 _NOISE_VAR = 1e-3
 """Against the channel's power. The filter is built for 30 dB, so that it distorts little at any SNR."""
 
@@ -36,29 +39,26 @@ class WienerSmoother:
     """Smooths across `carriers` (C,), for paths within `delay_range` samples."""
 
     def __init__(self, carriers: Array, fft_len: int, delay_range: tuple[float, float]) -> None:
-        self._cycles, self._delay_range = carriers / fft_len, delay_range
+        self.carriers, self.fft_len, self.delay_range = carriers, fft_len, delay_range
         self._filters = lru_cache(maxsize=8)(self._design)
-        self._full = self._filters(np.ones(len(carriers), bool).tobytes())
-
-    def smooth(self, measured: Array) -> Array:
-        """The response (C,), from noisy values of it on every carrier."""
-        return _apply(self._full, measured)
+        self.full = self._filters(np.ones(len(carriers), bool).tobytes())
+        """The core's filter for noisy values of the response on every carrier."""
 
     def estimate(self, received: Array, sent: Array) -> Array:
         """The response (C,) from one symbol of which `sent` is the known part, zero elsewhere."""
         seen = sent != 0
-        return _apply(self._filters(seen.tobytes()), received / np.where(seen, sent, 1))
+        response: Array = self._filters(seen.tobytes()).run(received / (sent + ~seen))
+        return response
 
-    def _design(self, seen: bytes) -> list[tuple[slice, Array]]:
-        """Each band and its weights, for the carriers marked in the boolean mask `seen`."""
-        filters, count = [], len(self._cycles)
-        for band in np.array_split(np.arange(count), -(-count // _BAND)):
-            cycles, used = self._cycles[band], np.frombuffer(seen, bool)[band]
-            weights = np.zeros((len(band), len(band)), complex)
-            weights[:, used] = wiener_weights(cycles, cycles[used], self._delay_range, _NOISE_VAR)
-            filters.append((slice(band[0], band[-1] + 1), weights))
-        return filters
-
-
-def _apply(filters: list[tuple[slice, Array]], measured: Array) -> Array:
-    return np.concatenate([product(weights, measured[band]) for band, weights in filters])
+    def _design(self, seen: bytes) -> Any:
+        """The filter for the carriers marked in the boolean mask `seen`."""
+        blocks, count = [], len(self.carriers)
+        # About the middle of the range of delays the weights are real.
+        middle, reach = sum(self.delay_range) / 2, (self.delay_range[1] - self.delay_range[0]) / 2
+        for lanes in np.array_split(np.arange(0, count, _LANES), -(-count // _BAND)):
+            band = slice(lanes[0], lanes[-1] + _LANES)
+            cycles, used = self.carriers[band] / self.fft_len, np.frombuffer(seen, bool)[band]
+            weights = np.zeros((len(cycles), len(cycles)))
+            weights[:, used] = wiener_weights(cycles, cycles[used], (-reach, reach), _NOISE_VAR).real
+            blocks.append(weights)
+        return core().BandFilter(blocks, np.exp(-2j * np.pi * middle * self.carriers / self.fft_len))

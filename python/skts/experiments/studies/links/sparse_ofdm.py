@@ -53,6 +53,8 @@ def _receiver_offsets(burst: Burst, carriers: NDArray[Any]) -> NDArray[Any]:
 class TrueChannel(SparseFormat):
     """Is told `truth`, the shifted response of each symbol of the stream, instead of estimating it."""
 
+    uses_decisions = False
+
     def __init__(self, truth: NDArray[Any]) -> None:
         super().__init__(SPARSE, CP_LEN)
         self._truth = truth
@@ -66,6 +68,8 @@ class TrueChannel(SparseFormat):
 
 class PilotsOnly(SparseFormat):
     """Uses the preamble to synchronise and to read the header, but only the pilots for the payload."""
+
+    uses_decisions = False
 
     def known(self, count: int) -> NDArray[np.complex128]:
         grid = super().known(count)
@@ -105,6 +109,8 @@ class WienerComb(SparseFormat):
 
 class Interpolating(SparseFormat):
     """Least squares at the pilots and straight lines between them, about the channel's mean delay."""
+
+    uses_decisions = False
 
     def channel(self, burst: Burst) -> Channel:
         received, known = burst.grid[:, self.carriers + FFT_LEN // 2], self.known(len(burst.grid))

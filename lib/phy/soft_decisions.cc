@@ -1,0 +1,96 @@
+#include <gnuradio/skts/phy/soft_decisions.h>
+#include <gnuradio/skts/phy/tuning.h>
+
+namespace skts::phy {
+namespace {
+
+// exp(-x) for x >= 0, to within 0.01, as (1 - x / 32)^32. It is cut off before it would underflow.
+Floats quick_decay(const Floats& x) {
+  Floats value = 1 - x.min(16) * (1.f / 32);
+  for (int n = 0; n < 5; ++n) value = value.square();
+  return value;
+}
+
+}  // namespace
+
+SoftSlicer::SoftSlicer(std::vector<Sample> points) : points_(std::move(points)) {
+  for (const Sample point : points_) {
+    energies_.push_back(std::norm(point));
+    power_ += std::norm(point) / static_cast<float>(points_.size());
+  }
+}
+
+void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float noise_var, bool scored,
+                        SoftDecisions& out) const {
+  const float precision = 1 / noise_var, cap = kLargestResidual * noise_var;
+  const Index size = count(points_);
+  Floats costs[kMaxPoints];
+  Floats residual = Floats::Zero(), capped = residual, energy = residual, score = residual;
+  Lane cross;
+  for (Index i = 0; i < count(response); ++i) {
+    const Lane h = turn(response[i], out.gain), &y = row.received[i], matched = times_conj(y, h);
+    const Floats strength = power_of(h), &data = row.data[i], &used = row.used[i];
+    // |y - h x|^2 / noise_var, less the part that all points share.
+    const Floats a = strength * precision, b = matched.re * (-2 * precision),
+                 c = matched.im * (-2 * precision);
+    Floats least = Floats::Constant(std::numeric_limits<float>::max());
+    for (Index m = 0; m < size; ++m) {
+      costs[m] = a * energies_[m] + b * points_[m].real() + c * points_[m].imag();
+      least = least.min(costs[m]);
+    }
+    Floats total = Floats::Zero(), second = total;
+    Lane mean;
+    for (Index m = 0; m < size; ++m) {
+      const Floats weight = quick_decay(costs[m] - least);
+      total += weight;
+      second += weight * energies_[m];
+      mean.re += weight * points_[m].real();
+      mean.im += weight * points_[m].imag();
+    }
+    const Floats share = data / total;
+    mean = {mean.re * share, mean.im * share};
+    const Floats doubt = (second * share - power_of(mean)).max(0);
+    const Lane x = out.sent[i] = plus(mean, row.pilots[i]);
+    const Floats error = out.residuals[i] = used * (power_of(minus(y, times(x, h))) + doubt * strength);
+    residual += error;
+    capped += error.min(cap);
+    cross = plus(cross, times_conj(matched, x));
+    energy += strength * (power_of(x) + doubt);
+    if (scored) {
+      const Floats nearest = data * (least + power_of(y) * precision) + (1 - data) * error * precision;
+      score += data * total.log() - nearest.max(0).min(kLargestResidual);
+    }
+  }
+  const float used = std::max(row.size, 1.f);
+  out.residual = residual.sum() / used + kLeastNoise;
+  out.noise_var = capped.sum() / used + kLeastNoise;
+  out.correction = Sample(cross.re.sum(), cross.im.sum()) / (energy.sum() + kTinyFloat);
+  if (scored) out.log_likelihood = score.sum() - row.size * std::log(noise_var);
+}
+
+void SoftSlicer::settle(const CarrierRow& row, const Lanes& response, bool size, SoftDecisions& out) const {
+  decide(row, response, kLeastNoise, false, out);
+  float noise_var = out.residual;
+  for (int round = 1; round <= kSettlingRounds; ++round) {
+    const bool usable = size && std::abs(out.correction) > 0.5f && std::abs(out.correction) < 2;
+    out.gain *= usable ? out.correction : unit_phasor(out.correction);
+    decide(row, response, noise_var, round == kSettlingRounds, out);
+    // Among dense points the noise is underrated, and creeps up. A step is then worth several.
+    const float growth = std::max(1.f, std::min(out.noise_var / noise_var, kLargestNoiseGrowth));
+    noise_var = round < kSettlingRounds ? out.noise_var * growth * growth : out.noise_var;
+  }
+}
+
+Sample SoftSlicer::blind_gain(const CarrierRow& row, const Lanes& response, float noise_var) const {
+  Floats heard = Floats::Zero(), expected = heard;
+  Lane cross;
+  for (Index i = 0; i < count(response); ++i) {
+    heard += row.used[i] * power_of(row.received[i]);
+    expected += power_of(response[i]) * (row.data[i] * power_ + power_of(row.pilots[i]));
+    cross = plus(cross, times_conj(row.received[i], times(response[i], row.pilots[i])));
+  }
+  const float ratio = heard.sum() / (expected.sum() + row.size * noise_var + kTinyFloat);
+  return std::sqrt(ratio) * unit_phasor({cross.re.sum(), cross.im.sum()});
+}
+
+}  // namespace skts::phy
