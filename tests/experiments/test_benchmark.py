@@ -56,8 +56,19 @@ def test_estimator_keeps_its_accuracy_and_its_memory_over_a_long_stream(mode):
     rows = by_name(soak.estimator_soak(mode, 50_000))
     # Nine paths from 60 pilots at 20 dB leave -28 dB before any smoothing, and prediction costs a little.
     assert rows["NMSE"] < -27 and rows["NMSE spread"] < 1.5
-    # Keeping one vector for each symbol would add 290 MB.
-    assert rows["growth in use"] < 40
+    # The flowgraph's queues hold up to 8 MB. Keeping each symbol's pilots would add 30 MB.
+    assert rows["growth in use"] < 10
+
+
+@pytest.mark.parametrize("mode", ["smooth", "track"])
+def test_estimator_leaks_not_even_one_small_array_for_each_pilot_symbol(mode):
+    # That would be 4000 of them, and 0.5 MB.
+    assert by_name(soak.stream_soak(mode, 20_000))["growth allocated"] < 0.25
+
+
+def test_allocated_memory_shows_a_small_leak():
+    before, held = memory.allocated_mb(), [np.ones(4) for _ in range(4000)]
+    assert 0.25 < memory.allocated_mb() - before < 2 and held
 
 
 @pytest.mark.parametrize("name", soak.LINKS)

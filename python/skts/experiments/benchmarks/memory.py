@@ -2,15 +2,24 @@
 
 import ctypes
 import math
+import sys
 from pathlib import Path
 
 _STATUS = Path("/proc/self/status")
+_OBJECT_BYTES = 64
+"""About what one of Python's small objects takes."""
 
 
 class _Heap(ctypes.Structure):
     """glibc's mallinfo2."""
 
-    _fields_ = (("others", ctypes.c_size_t * 8), ("free", ctypes.c_size_t), ("top", ctypes.c_size_t))
+    _fields_ = tuple(
+        (name, ctypes.c_size_t)
+        for name in "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost".split()  # noqa: SIM905
+    )
+
+
+_MALLINFO = ctypes.CFUNCTYPE(_Heap)
 
 
 def resident_mb() -> float:
@@ -24,10 +33,19 @@ def peak_mb() -> float:
 
 def in_use_mb() -> float:
     """What is resident, less what the allocator holds free for reuse, if it says so."""
+    return resident_mb() - (heap.fordblks / 1e6 if (heap := _heap()) else 0)
+
+
+def allocated_mb() -> float:
+    """What malloc and Python have handed out. Unlike the others it shows a leak of a few kilobytes."""
+    if not (heap := _heap()):
+        return math.nan
+    return float(heap.uordblks + heap.hblkhd + _OBJECT_BYTES * sys.getallocatedblocks()) / 1e6
+
+
+def _heap() -> _Heap | None:
     library = ctypes.pythonapi
-    if not hasattr(library, "mallinfo2"):
-        return resident_mb()
-    return float(resident_mb() - ctypes.CFUNCTYPE(_Heap)(("mallinfo2", library))().free / 1e6)
+    return _MALLINFO(("mallinfo2", library))() if hasattr(library, "mallinfo2") else None
 
 
 def _status(field: str) -> float:

@@ -1,5 +1,6 @@
 """Blocks over a long stream: does their accuracy or their memory drift?"""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,7 +20,9 @@ from ...blocks.sc_tx import sc_tx
 from ...blocks.sparse_ofdm_rx import sparse_ofdm_rx
 from ...blocks.sparse_ofdm_tx import sparse_ofdm_tx
 from ...channels.fading import complex_normal
+from ...channels.multipath import Multipath, frequency_response
 from ...channels.profiles import DelayProfile
+from ...estimation.streaming import stream
 from ...phy.pilots import PilotPattern
 from ..flowgraph import LENGTH_TAG, running
 from ..loopback import DELAY_RANGE, FFT_LEN, SYMBOL_RATE
@@ -50,7 +53,7 @@ LINKS: dict[str, Callable[[], list[Any]]] = {
 def figures(quick: bool) -> Iterator[Figure]:
     """A million OFDM symbols through the estimator and each OFDM link; the far slower bursts get a fifth."""
     symbols = 100_000 if quick else 1_000_000
-    jobs: list[Any] = [(estimator_soak, mode, symbols) for mode in MODES]
+    jobs: list[Any] = [(soak, mode, symbols) for soak in (estimator_soak, stream_soak) for mode in MODES]
     jobs += [(link_soak, name, (16 if name == "sc_rx" else 80) * symbols) for name in LINKS]
     for job in jobs:
         # A fresh process, so that what another soak freed does not blur this one's memory.
@@ -85,6 +88,33 @@ def estimator_soak(mode: str, symbols: int) -> Iterator[Figure]:
     nmse_db = np.array(sink.data()[:PARTS])
     yield Figure(f"{what}: NMSE", float(nmse_db.mean()), "dB")
     yield Figure(f"{what}: NMSE spread", float(np.ptp(nmse_db[1:])), "dB")
+
+
+def stream_soak(mode: str, symbols: int) -> Iterator[Figure]:
+    """The estimator without a flowgraph, whose queues hold a few MB more or less from moment to moment."""
+    rng, channel, sent = np.random.default_rng(1), Multipath(EVA, DOPPLER_HZ / SYMBOL_RATE), pilot_grid()
+    estimator = stream.MODES[mode](
+        FFT_LEN, PATTERN.carriers, PATTERN.values, DELAY_RANGE, stream.BATCH_LEN, {}
+    )
+    rows, bins = np.nonzero(sent)
+    received, allocated = np.zeros(sent.shape, np.complex64), np.full(PARTS, np.inf)
+    for part in range(PARTS):
+        gc.collect()
+        for _ in range(symbols // PARTS // len(sent)):
+            response = frequency_response(
+                *channel.take(len(sent)), np.arange(FFT_LEN) - FFT_LEN // 2, FFT_LEN
+            )
+            received[rows, bins] = (sent * response)[rows, bins] + NOISE_VAR**0.5 * complex_normal(
+                rng, rows.shape
+            )
+            for segment in estimator.push(received):
+                if segment.estimate:
+                    segment.estimate.response(PATTERN.occupied, segment.times, single=True)
+                    segment.estimate.error_var(PATTERN.occupied, segment.times, single=True)
+            # The least, since a search under way holds more.
+            allocated[part] = np.minimum(allocated[part], memory.allocated_mb())
+    what = f"The estimator alone ({mode}), {symbols:,} symbols"
+    yield Figure(f"{what}: growth allocated", allocated[-3:].min() - allocated[1:4].min(), "MB")
 
 
 def link_soak(name: str, samples: int) -> Iterator[Figure]:
