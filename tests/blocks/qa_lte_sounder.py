@@ -4,8 +4,9 @@ import functools
 import gc
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import blocks, gr, skts
+from gnuradio import blocks, gr, pdu, skts
 from support import flowgraph as fg
 from support import lte_signal as lte
 
@@ -77,6 +78,17 @@ def test_reacquires_after_an_overflow_and_after_retuning():
     out, messages = sounded(np.concatenate([first, first[4321:], np.tile(air(300, 60e3), 10)]))
     assert [value for _, _, value in out.tags] == [77, 77, 300]
     assert_right(out.data[-1], messages[-1])
+
+
+def test_the_last_whole_batch_comes_out_when_the_input_pauses():
+    samples = np.tile(air(), 3)[: 3 * BATCH_LEN + 3000]
+    top, end = gr.top_block(), blocks.vector_sink_f(320)
+    feed = pdu.pdu_to_tagged_stream(gr.types.complex_t)
+    top.connect(feed, skts.lte_sounder(RATE), end)
+    with fg.running(top):
+        for part in np.array_split(samples, len(samples) // 2000):
+            feed._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(part)))
+        fg.wait_until(lambda: len(end.data()) == 3 * 320)
 
 
 def test_setter_restart_and_lock_while_running():

@@ -16,7 +16,7 @@ from ..standards.interface import Finder, Lock
 from ..standards.steadiness import steadiness
 from .alignment import aligned
 from .presence import present
-from .snapshot import Snapshot
+from .snapshot import Batch, Snapshot
 from .sounder import Sounder, cleaned
 
 _CHUNK = 1 << 19
@@ -63,10 +63,16 @@ def locate(recording: Recording, finder: Finder) -> Found:
 
 def snapshots(found: Found, finder: Finder, progress: Callable[[int], object]) -> Iterator[Snapshot]:
     """Stream the recording from where the signal was found. `progress` is told of each piece's length."""
-    return aligned(_streamed(found, finder, progress))
+    return aligned(_estimated(_streamed(found, finder, progress)))
 
 
-def _streamed(found: Found, finder: Finder, progress: Callable[[int], object]) -> Iterator[Snapshot]:
+def _estimated(batches: Iterator[Batch]) -> Iterator[Snapshot]:
+    latest = None
+    for batch in batches:
+        yield (latest := Snapshot.of(batch, latest))
+
+
+def _streamed(found: Found, finder: Finder, progress: Callable[[int], object]) -> Iterator[Batch]:
     finder.insist_on(found.lock)
     sounder = Sounder(finder, found.lock, found.start)
     for start in range(found.start, len(found.recording), _CHUNK):

@@ -1,9 +1,8 @@
 """The channel over one batch of symbols, in seconds and hertz."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -36,6 +35,15 @@ _PDP_STRIDE = 4
 """A PDP averages every fourth pilot symbol. Neighbours add cost, and little else."""
 
 
+class Batch(NamedTuple):
+    """The pilots of each antenna port, and under what they were taken; see `Snapshot`."""
+
+    ports: list[Pilots]
+    lock: Lock
+    timing: Timing
+    rate: float
+
+
 @dataclass(frozen=True)
 class Snapshot:
     lock: Lock
@@ -56,14 +64,14 @@ class Snapshot:
     """What `paths`, `cir` and `pdp` add to the estimates' delays."""
 
     @classmethod
-    def of(
-        cls, ports: Sequence[Pilots], lock: Lock, timing: Timing, rate: float, earlier: "Snapshot | None"
-    ) -> "Snapshot":
+    def of(cls, batch: Batch, earlier: "Snapshot | None") -> "Snapshot":
         """Run the estimator on each port. It starts from the port's `earlier` paths, or the first port's."""
+        ports, lock, timing, rate = batch
+        before = earlier.estimates if earlier and earlier.lock is lock else ()
         estimates: list[OfdmEstimate] = []
         figures: list[tuple[Any, ...]] = []
         for port, pilots in enumerate(ports):
-            starts = [*(earlier.estimates[port:] if earlier else ()), *estimates]
+            starts = [*before[port:], *estimates]
             estimate = _estimate(pilots, lock.grid, starts[0] if starts else None)
             estimates.append(estimate)
             noise_var, power = estimate.noise_var, np.mean(squared(pilots.received[pilots.values != 0]))

@@ -1,4 +1,4 @@
-"""Turns a stream of samples into snapshots: search, follow, and search again after a loss."""
+"""Turns a stream of samples into batches of pilots: search, follow, and search again after a loss."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ..phy.sync.grid import PilotGrid
 from ..phy.sync.timing_loop import TimingLoop
 from ..standards.interface import Finder, Lock
 from .presence import present
-from .snapshot import Snapshot
+from .snapshot import Batch
 
 _FULL_SEARCH_EVERY = 24
 """Search lengths. A full search is several times slower than the air, so a live stream needs pauses."""
@@ -76,16 +76,16 @@ class Sounder:
     def locked(self) -> bool:
         return self._loop is not None
 
-    def push(self, samples: Array) -> Iterator[Snapshot]:
+    def push(self, samples: Array) -> Iterator[Batch]:
         """Take the next samples, which must be finite."""
         self._buffer.append(samples)
         return self._run(ending=False)
 
-    def flush(self) -> Iterator[Snapshot]:
+    def flush(self) -> Iterator[Batch]:
         """The stream has ended: use what is left."""
         return self._run(ending=True)
 
-    def _run(self, ending: bool) -> Iterator[Snapshot]:
+    def _run(self, ending: bool) -> Iterator[Batch]:
         buffer, shortest_len = self._buffer, self._finder.shortest_len
         while True:
             start, stop = self._wanted()
@@ -95,8 +95,8 @@ class Sounder:
             samples = buffer.read(start, stop)
             if not self._loop:
                 self._search(cleaned(samples))
-            elif snapshot := self._step(self._loop, samples, start):
-                yield snapshot
+            elif batch := self._step(self._loop, samples, start):
+                yield batch
         buffer.discard(start - shortest_len)
 
     def _wanted(self) -> tuple[int, int]:
@@ -125,16 +125,16 @@ class Sounder:
             self._batch_start_s -= self._batch_start_s % lock.run_s
         self._lock = replace(lock, timing=lock.timing.renumbered(self._search_at))
         self._loop = TimingLoop(lock.grid, self._lock.timing)
-        self._latest: Snapshot | None = None
+        self._has_batch = False
 
-    def _step(self, loop: TimingLoop, samples: Array, first: int) -> Snapshot | None:
+    def _step(self, loop: TimingLoop, samples: Array, first: int) -> Batch | None:
         grid, lock = loop.grid, self._lock
         assert lock is not None
         samples = cleaned(samples, keep_mean=bool(np.any(grid.values[grid.carriers == 0])))
         _, last_s = grid.span_s(loop.timing.renumbered(-first), len(samples))
         stop_s = self._batch_start_s + grid.batch_s
         span_s = max(self._batch_start_s, self._begins_s), min(stop_s, last_s)
-        if self._latest and last_s < stop_s and _count(grid, span_s) < _fewest_in_tail(grid):
+        if self._has_batch and last_s < stop_s and _count(grid, span_s) < _fewest_in_tail(grid):
             self._batch_start_s = stop_s
             return None
         upright = samples.conj() if lock.iq_swapped else samples
@@ -155,8 +155,8 @@ class Sounder:
             apart_s = abs(taken.times_s[:, None] - pilots.times_s).min(axis=1)
             if np.sum(beside := apart_s < _BESIDE_SYMBOLS * grid.symbol_s) >= _FEWEST_SYMBOLS:
                 ports.append(taken.rows(beside))
-        self._latest = Snapshot.of(ports, lock, timing, self._finder.rate, self._latest)
-        return self._latest
+        self._has_batch = True
+        return Batch(ports, lock, timing, self._finder.rate)
 
 
 def _count(grid: PilotGrid, span_s: tuple[float, float]) -> int:
