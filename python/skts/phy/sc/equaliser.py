@@ -21,6 +21,8 @@ _SPARE_TAPS = 8
 """Kept on either side of the taps that are not zero, for paths that move."""
 _MISFIT_SYMBOLS = 15
 """Averaged into the noise around a symbol: few enough to show an impulse, and enough to be within 1 dB."""
+_MISFIT_MARGIN = 1.5
+"""That average is heeded only beyond its own scatter, which would cost packets in steady noise."""
 _LOUDEST = 1e6
 """Times what the taps explain. Samples are clipped there, which keeps their squares in single precision."""
 _LOWEST_SNR_DB = -30.0
@@ -99,8 +101,10 @@ class BurstEqualiser:
             cfo_rad,
             cfo_rad * (len(self._training) * self.sps / 2 - channel.precursor + first),
         )
-        snr_db = max(-10 * math.log10(max(float(np.median(error_vars)), 1e-15)), _LOWEST_SNR_DB)
-        error_vars = np.maximum(error_vars, uniform_filter1d(misfits, _MISFIT_SYMBOLS))
+        # A step whose decisions are wrong can be too sure of itself, so none counts for more than the median.
+        usual = max(float(np.median(error_vars)), 1e-15)
+        error_vars = np.maximum(usual, uniform_filter1d(misfits, _MISFIT_SYMBOLS) / _MISFIT_MARGIN)
+        snr_db = max(-10 * math.log10(usual), _LOWEST_SNR_DB)
         return Equalised(self._amplitude * symbols, power * error_vars, snr_db, doppler)
 
 
