@@ -3,11 +3,10 @@
 import numpy as np
 
 from .. import Array
+from ..sync import impulses
 
-_BLOCK_LEN, _GROUP_BLOCKS = 8, 32
-"""A group's usual power is the median of its blocks', so an impulse may last nearly half a group."""
-_LOUD_BLOCK, _LOUD_SAMPLE = 6, 4
-"""Times the usual power. A Gaussian signal has such a block less than once in a million."""
+_LEVEL_LEN = 256
+"""The median of so many samples is their usual power, so an impulse may last nearly half as long."""
 _STEP_WINDOW_LEN, _SHORTEST_LEVEL_LEN = 256, 16
 _STEP_NATS = 13
 """Between whole windows, a step of 2 dB."""
@@ -16,19 +15,7 @@ _MAX_STEPS = 6
 
 def blanked(samples: Array) -> Array:
     """`samples`, with zeros where an impulse stands far above the power both before and after it."""
-    group_len = _BLOCK_LEN * _GROUP_BLOCKS
-    powers = np.zeros(-(-len(samples) // group_len) * group_len, np.float32)
-    powers[: len(samples)] = samples.real**2 + samples.imag**2
-    powers = powers.reshape(-1, _GROUP_BLOCKS, _BLOCK_LEN)
-    blocks = np.einsum("gbn->gb", powers) / _BLOCK_LEN
-    medians = np.concatenate([[0], np.sort(blocks)[:, _GROUP_BLOCKS // 2], [0]])
-    usual = np.maximum(np.maximum(medians[:-2], medians[2:]), medians[1:-1])[:, None]
-    loud = blocks > _LOUD_BLOCK * usual
-    if not loud.any():
-        return samples
-    near = np.convolve(loud.ravel(), np.ones(3), "same").reshape(loud.shape) > 0
-    struck = near[..., None] & (powers > _LOUD_SAMPLE * usual[..., None])
-    return np.where(struck.ravel()[: len(samples)], 0, samples)
+    return impulses.blanked(samples, 0, _LEVEL_LEN)
 
 
 def levelled(samples: Array, expected: Array) -> Array | None:
