@@ -56,37 +56,48 @@ constexpr auto kStateNumbers = [] {
   return numbers;
 }();
 
-// Add, compare and select, for up to one hop. States j and j + 32 lead to 2 j and 2 j + 1, and the four
-// branches have one metric b but for its sign:
+// The bits of each state, the oldest first.
+constexpr auto kStateBits = [] {
+  std::array<std::array<std::uint8_t, Viterbi::kMemory>, Viterbi::kStates> bits{};
+  for (int state = 0; state < Viterbi::kStates; ++state) {
+    for (int n = 0; n < Viterbi::kMemory; ++n) bits[state][n] = state >> (Viterbi::kMemory - 1 - n) & 1;
+  }
+  return bits;
+}();
+
+// Add, compare and select, for `hops` hops of `steps` each. States j and j + 32 lead to 2 j and 2 j + 1, and
+// the four branches have one metric b but for its sign:
 //   metric[2 j] = max(metric[j] + b, metric[j + 32] - b), metric[2 j + 1] = max(metric[j] - b, ... + b)
 template <int Outputs, class Signs>
-void add_compare_select(const Signs& signs, const std::int16_t* soft, int steps, std::int16_t* metrics,
-                        std::int16_t* origins) {
+void add_compare_select(const Signs& signs, const std::int16_t* soft, std::size_t hops, int steps,
+                        std::int16_t* metrics, std::int16_t* origins) {
   Shorts metric[kStateVectors], origin[kStateVectors];
-  for (int v = 0; v < kStateVectors; ++v) {
-    metric[v] = load_shorts(metrics + v * kShortLanes) - metrics[0];
-    origin[v] = load_shorts(kStateNumbers.data() + v * kShortLanes);
-  }
-  for (int step = 0; step < steps; ++step, soft += Outputs) {
-    Shorts next_metric[kStateVectors], next_origin[kStateVectors];
-#pragma GCC unroll 4
-    for (int v = 0; v < kButterflyVectors; ++v) {
-      Shorts branch{};
-      for (int g = 0; g < Outputs; ++g) branch += load_shorts(signs[g].data() + v * kShortLanes) * soft[g];
-      const int w = v + kButterflyVectors;
-      const Shorts low_0 = metric[v] + branch, high_0 = metric[w] - branch;
-      const Shorts low_1 = metric[v] - branch, high_1 = metric[w] + branch;
-      zip(low_0 < high_0 ? high_0 : low_0, low_1 < high_1 ? high_1 : low_1, next_metric + 2 * v);
-      const Shorts change = origin[v] ^ origin[w];
-      zip(origin[v] ^ (change & (high_0 > low_0)), origin[v] ^ (change & (high_1 > low_1)),
-          next_origin + 2 * v);
+  for (int v = 0; v < kStateVectors; ++v) metric[v] = load_shorts(metrics + v * kShortLanes);
+  for (std::size_t hop = 0; hop < hops; ++hop, origins += Viterbi::kStates) {
+    const std::int16_t level = metric[0][0];
+    for (int v = 0; v < kStateVectors; ++v) {
+      metric[v] -= level;
+      origin[v] = load_shorts(kStateNumbers.data() + v * kShortLanes);
     }
-    for (int v = 0; v < kStateVectors; ++v) metric[v] = next_metric[v], origin[v] = next_origin[v];
+    for (int step = 0; step < steps; ++step, soft += Outputs) {
+      Shorts next_metric[kStateVectors], next_origin[kStateVectors];
+#pragma GCC unroll 4
+      for (int v = 0; v < kButterflyVectors; ++v) {
+        Shorts branch{};
+        for (int g = 0; g < Outputs; ++g) branch += load_shorts(signs[g].data() + v * kShortLanes) * soft[g];
+        const int w = v + kButterflyVectors;
+        const Shorts low_0 = metric[v] + branch, high_0 = metric[w] - branch;
+        const Shorts low_1 = metric[v] - branch, high_1 = metric[w] + branch;
+        zip(low_0 < high_0 ? high_0 : low_0, low_1 < high_1 ? high_1 : low_1, next_metric + 2 * v);
+        const Shorts change = origin[v] ^ origin[w];
+        zip(origin[v] ^ (change & (high_0 > low_0)), origin[v] ^ (change & (high_1 > low_1)),
+            next_origin + 2 * v);
+      }
+      for (int v = 0; v < kStateVectors; ++v) metric[v] = next_metric[v], origin[v] = next_origin[v];
+    }
+    for (int v = 0; v < kStateVectors; ++v) reinterpret_cast<StoredShorts*>(origins)[v] = origin[v];
   }
-  for (int v = 0; v < kStateVectors; ++v) {
-    reinterpret_cast<StoredShorts*>(metrics)[v] = metric[v];
-    reinterpret_cast<StoredShorts*>(origins)[v] = origin[v];
-  }
+  for (int v = 0; v < kStateVectors; ++v) reinterpret_cast<StoredShorts*>(metrics)[v] = metric[v];
 }
 
 }  // namespace
@@ -125,9 +136,10 @@ void Viterbi::push(const float* llrs, std::size_t count, float scale, Bits& bits
   for (std::size_t done = 0; done < count; done += kLlrsAtOnce) {
     depuncture(llrs + done, std::min(kLlrsAtOnce, count - done), scale);
     std::size_t used = 0;
-    for (; used + hop <= next_; used += hop) {
-      advance(&soft_[used], kMemory);
-      if (origins_.size() == depth_hops_ + kHopsDecided) trace_back(best_state(), kHopsDecided, bits);
+    while (const std::size_t hops = std::min((next_ - used) / hop, depth_hops_ + kHopsDecided - held_)) {
+      advance(&soft_[used], hops, kMemory);
+      used += hops * hop;
+      if (held_ == depth_hops_ + kHopsDecided) trace_back(best_state(), kHopsDecided, bits);
     }
     soft_.erase(soft_.begin(), soft_.begin() + used);
     next_ -= used;
@@ -136,10 +148,9 @@ void Viterbi::push(const float* llrs, std::size_t count, float scale, Bits& bits
 
 void Viterbi::finish(bool to_zero, Bits& bits) {
   const int steps = static_cast<int>(std::min(next_, soft_.size())) / outputs_;
-  advance(soft_.data(), steps);
-  const int last = to_zero ? 0 : best_state(), before = origins_.back()[last];
-  origins_.pop_back();
-  trace_back(before, origins_.size(), bits);
+  advance(soft_.data(), 1, steps);
+  const int last = to_zero ? 0 : best_state(), before = origins_[--held_ * kStates + last];
+  trace_back(before, held_, bits);
   for (int age = steps - 1; age >= 0; --age) bits.push_back(last >> age & 1);
   soft_.clear();
 }
@@ -152,6 +163,11 @@ void Viterbi::depuncture(const float* llrs, std::size_t count, float scale) {
     rounded[n] = static_cast<std::int16_t>(static_cast<int>(std::copysign(size, value)));
   }
   const std::size_t period = gaps_.size(), span = std::accumulate(gaps_.begin(), gaps_.end(), std::size_t{0});
+  if (span == period) {
+    soft_.insert(soft_.end(), rounded, rounded + count);
+    next_ += count;
+    return;
+  }
   soft_.resize(next_ + (count / period + 1) * span);
   // Each bit of the period in turn, so that no place waits for the one before.
   std::size_t first = next_;
@@ -165,13 +181,12 @@ void Viterbi::depuncture(const float* llrs, std::size_t count, float scale) {
   soft_.resize(next_);
 }
 
-void Viterbi::advance(const std::int16_t* soft, int steps) {
-  std::int16_t* origins = origins_.emplace_back().data();
-  if (outputs_ == 2) {
-    add_compare_select<2>(signs_, soft, steps, metrics_.data(), origins);
-  } else {
-    add_compare_select<3>(signs_, soft, steps, metrics_.data(), origins);
-  }
+void Viterbi::advance(const std::int16_t* soft, std::size_t hops, int steps) {
+  origins_.resize(std::max(origins_.size(), (held_ + hops) * kStates));
+  const auto kernel =
+      outputs_ == 2 ? add_compare_select<2, decltype(signs_)> : add_compare_select<3, decltype(signs_)>;
+  kernel(signs_, soft, hops, steps, metrics_.data(), origins_.data() + held_ * kStates);
+  held_ += hops;
 }
 
 int Viterbi::best_state() const {
@@ -180,14 +195,16 @@ int Viterbi::best_state() const {
 
 // From `state` after the newest hop, decides and forgets the oldest `hops`.
 void Viterbi::trace_back(int state, std::size_t hops, Bits& bits) {
-  for (std::size_t hop = origins_.size(); hop > hops; --hop) state = origins_[hop - 1][state];
+  std::int16_t* origins = origins_.data();
+  for (std::size_t hop = held_; hop > hops; --hop) state = origins[(hop - 1) * kStates + state];
   bits.resize(bits.size() + kMemory * hops);
   std::uint8_t* out = bits.data() + bits.size();
   for (std::size_t hop = hops; hop > 0; --hop) {
-    for (int age = 0; age < kMemory; ++age) *--out = state >> age & 1;
-    state = origins_[hop - 1][state];
+    std::memcpy(out -= kMemory, kStateBits[state].data(), kMemory);
+    state = origins[(hop - 1) * kStates + state];
   }
-  origins_.erase(origins_.begin(), origins_.begin() + hops);
+  held_ -= hops;
+  std::memmove(origins, origins + hops * kStates, held_ * kStates * sizeof *origins);
 }
 
 float soft_scale(const float* llrs, std::size_t count, float mean_soft, float largest) {

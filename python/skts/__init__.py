@@ -56,6 +56,7 @@ def __dir__() -> list[str]:
 if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from .blocks.channel_sounder import channel_sounder as channel_sounder
     from .blocks.channel_source import channel_source as channel_source
+    from .blocks.dvbt_rx import dvbt_rx as dvbt_rx
     from .blocks.fading_channel import fading_channel as fading_channel
     from .blocks.lte_sounder import lte_sounder as lte_sounder
     from .blocks.mmse_equalizer import mmse_equalizer as mmse_equalizer

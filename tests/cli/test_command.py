@@ -9,7 +9,7 @@ import pytest
 from gnuradio.skts.cli import main
 from gnuradio.skts.experiments import extras
 
-COMMANDS = ["benchmark", "compare", "demo", "doctor", "install-grc", "reproduce", "sound"]
+COMMANDS = ["benchmark", "compare", "demo", "doctor", "dvbt", "install-grc", "reproduce", "sound"]
 
 
 def help_of(capsys, *words):

@@ -51,6 +51,13 @@ def test_single_carrier_makes_fewer_errors_than_the_stock_equalisers(capfd):
     assert len(stock) == 4 and ours < min(stock)
 
 
+def test_dvbt_delivers_in_fast_fading_and_reaches_the_standards_threshold(capfd):
+    cells = {(title[0], name): float(cell) for (title, _, name), cell in compare(capfd, "dvbt").items()}
+    assert cells["P", "Stock"] > 50 and max(cells["P", name] for name in ("Wiener", "sKTS", "Told")) < 1
+    assert abs(cells["T", "Told"] - cells["T", "Table A.1"]) < 0.5
+    assert abs(cells["T", "sKTS"] - cells["T", "Told"]) < 0.3
+
+
 def test_ofdm_speed_times_each_receiver(capfd):
     assert [0 < float(cell) < 1e3 for cell in compare(capfd, "ofdm-speed").values()] == [True] * 4
 

@@ -96,3 +96,18 @@ def test_sound_card_link_crosses_a_room(tmp_path):
     with fg.running(top):
         fg.wait_until(lambda: (tmp_path / "out").stat().st_size >= 400)
     assert (tmp_path / "out").read_bytes()[:400] == 4 * random.Random(0).randbytes(100)
+
+
+def test_an_equal_echo_stops_only_the_stock_dvbt_receiver():
+    top = fg.example("dvbt_beside_stock")
+
+    def intact():
+        return top.stock_damaged.nitems_read(0) - top.stock_damaged.level()
+
+    with fg.running(top):
+        fg.wait_until(lambda: intact() > 100)
+        top.set_echo_db(0)
+        fg.wait_until(lambda: np.ptp([0, *top.receiver.status().get("delays_us", [])]) > 39)
+        ours, stock = top.receiver.status()["packets"], intact()
+        fg.wait_until(lambda: top.receiver.status()["packets"] > ours + 2000)
+    assert intact() - stock < 1000

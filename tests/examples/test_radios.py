@@ -23,6 +23,7 @@ TRANSMITTERS = pytest.mark.parametrize("name", ["soapy_transmit", "uhd_transmit"
         ("uhd_receive", {"antenna": "TX/RX"}, "TX/RX", 1e6),
         ("soapy_receive", {}, "RX", 1.024e6),
         ("soapy_receive", {"driver": "hackrf"}, "TX/RX", 1e6),
+        ("dvbt_soapy", {}, "TX/RX", 10e6),
         ("lte_sound_soapy", {}, "RX", 1.92e6),
         ("lte_sound_soapy", {"driver": "hackrf"}, "TX/RX", 2e6),
     ],

@@ -1,9 +1,10 @@
-"""DVB-T from GNU Radio's own transmitter, with random data cells, for the tests."""
+"""DVB-T from GNU Radio's own transmitter, with random data cells or packets, for the tests."""
 
 import functools
 
 import numpy as np
 from gnuradio import blocks, digital, dtv, gr
+from gnuradio.skts.experiments.broadcast import Broadcast
 
 _GUARDS = {4: dtv.GI_1_4, 8: dtv.GI_1_8, 16: dtv.GI_1_16, 32: dtv.GI_1_32}
 
@@ -29,3 +30,15 @@ def _transmitted(fft_len, guard, symbols):
 def broadcast(fft_len, guard, symbols, bandwidth=8e6):
     """Samples and their rate, scaled so that a pilot has the power 1."""
     return _transmitted(fft_len, guard, symbols), 8 / 7 * bandwidth
+
+
+@functools.cache
+def programme(symbols, *settings, seed=0):
+    """Random packets, and `symbols` symbols that carry them with the `settings` of a `Broadcast`."""
+    return Broadcast(*settings).random(np.random.default_rng([seed, symbols]), symbols)
+
+
+def numbers(packets, stream):
+    """Which of `packets` the `stream` holds, in its order. It must hold nothing else."""
+    index = {packet.tobytes(): n for n, packet in enumerate(packets)}
+    return [index[packet.tobytes()] for packet in np.frombuffer(stream, np.uint8).reshape(-1, 188)]

@@ -8,6 +8,7 @@ PYBIND11_MODULE(SKTS_MODULE, module) {
   skts::bind_paper(module);
   skts::bind_kernels(module);
   skts::bind_fec(module);
+  skts::bind_broadcast(module);
   skts::bind_parts(module);
   skts::bind_ofdm_link(module);
 }

@@ -66,6 +66,7 @@ void bind_sc_link(py::module_& module);
 void bind_paper(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_fec(py::module_& module);
+void bind_broadcast(py::module_& module);
 void bind_parts(py::module_& module);
 void bind_ofdm_link(py::module_& module);
 

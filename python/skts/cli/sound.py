@@ -10,7 +10,7 @@ import math
 import os
 import re
 import sys
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _IMAGES = ("png", "pdf", "svg", "jpg", "jpeg")
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure_recording(parser: argparse.ArgumentParser) -> None:
+    """The options that `opened` reads."""
     # argparse takes only plain numbers for values when they begin with a minus, and -2.5M is none.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument("file", metavar="FILE", help="a recording of I and Q, or - for the standard input")
@@ -36,6 +37,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--offset", metavar="HZ", default="0", help="where the signal is (default: anywhere)")
     add("--start", metavar="S", type=float, default=0.0, help="skip this many seconds")
     add("--duration", metavar="S", type=float, default=math.inf, help="read at most this many seconds")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    configure_recording(parser)
     add = parser.add_argument_group("the signal").add_argument
     add("--standard", metavar="S", default="auto", help="lte, nr, dvbt or drm (default: whichever is found)")
     add("--cell", metavar="ID", type=int, help="the LTE or NR cell (default: the strongest)")
@@ -50,16 +55,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--save", metavar="NPZ", help="save the estimated response and its error variance")
 
 
-def run(args: argparse.Namespace) -> int:
+def opened(args: argparse.Namespace) -> AbstractContextManager["Recording"]:
     from ..files.recordings import hertz, open_recording
-    from ..sounding.text import describe
 
     if not 0 <= args.start < math.inf:
         raise ValueError(f"--start must be 0 or more, and finite, not {args.start:g}")
     if not args.duration > 0:
         raise ValueError(f"--duration must be above 0, not {args.duration:g}")
     rate, until_s = hertz(args.rate) if args.rate else None, args.start + args.duration
-    with open_recording(args.file, args.format, rate, variable=args.variable, until_s=until_s) as recording:
+    return open_recording(args.file, args.format, rate, variable=args.variable, until_s=until_s)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..sounding.text import describe
+
+    with opened(args) as recording:
         readings = recording.readings(args.start, args.duration)
         finder = _finder(args, readings[0].rate or 0.0)
         report = _sound(args, readings, finder)

@@ -35,6 +35,15 @@ def demap(symbols: ArrayLike, sinr: ArrayLike, modulation: str) -> NDArray[np.fl
     return llrs
 
 
+def nearest(symbols: NDArray[np.complex64], modulation: str) -> NDArray[np.complex64]:
+    """The point of the constellation that is closest to each of `symbols`."""
+    levels, _ = _axis(modulation)
+    top = np.float32(levels.max())
+    step = 2 * top / np.float32(len(levels) - 1)
+    parts = np.ascontiguousarray(symbols).view(np.float32)
+    return np.clip((np.floor(parts / step) + np.float32(0.5)) * step, -top, top).view(np.complex64)
+
+
 @cache
 def _axis(modulation: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """The amplitude (L,) and the bits (L, width) of each label of one axis."""

@@ -29,10 +29,8 @@ class Viterbi {
   void finish(bool to_zero, Bits& bits);
 
  private:
-  using PerState = std::array<std::int16_t, kStates>;
-
   void depuncture(const float* llrs, std::size_t count, float scale);
-  void advance(const std::int16_t* soft, int steps);
+  void advance(const std::int16_t* soft, std::size_t hops, int steps);
   int best_state() const;
   void trace_back(int state, std::size_t hops, Bits& bits);
 
@@ -46,10 +44,11 @@ class Viterbi {
   // The code bits that wait for a whole hop, with zeros for the punctured, and the place of the next to come.
   std::vector<std::int16_t> soft_;
   std::size_t next_ = 0;
-  PerState metrics_;
+  std::array<std::int16_t, kStates> metrics_;
   // A state is the last six bits, the newest lowest, so the states at every sixth step spell the message. For
-  // each such hop, the state in which each survivor began it.
-  std::vector<PerState> origins_;
+  // each such hop that is undecided, the state in which each survivor began it: (held_, kStates).
+  std::vector<std::int16_t> origins_;
+  std::size_t held_ = 0;
 };
 
 // The factor that brings the mean size of `llrs` to `mean_soft`, counting none as more than `largest`.

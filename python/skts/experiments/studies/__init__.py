@@ -20,6 +20,7 @@ NAMES = {
     "pilots": "pilots",
 }
 LINKS = {
+    "dvbt": "links.dvbt",
     "ofdm-speed": "links.ofdm_speed",
     "single-carrier": "links.single_carrier",
     "sparse-ofdm": "links.sparse_ofdm",

@@ -18,7 +18,8 @@ from ...phy import Array
 from ...phy.sync.differential import CERTAIN_SCORE
 from ...phy.sync.peaks import parabolic_peak
 from ...phy.sync.timing import Timing, demodulate
-from ..interface import MAX_SFO
+from ..band import Band, Spectrum
+from ..interface import MAX_CFO_HZ, MAX_SFO
 from ..staggered import placed
 from .mode import Mode
 
@@ -60,6 +61,13 @@ def acquire(samples: Array, rate: float, modes: Sequence[Mode]) -> Acquisition |
         if exact := placed(part, grid, timing):
             return Acquisition(mode, exact, iq_swapped, _sfo_step(mode))
     return None
+
+
+def channel_near(samples: Array, rate: float, centre_hz: float, modes: Sequence[Mode]) -> Band:
+    """What to search for `modes` near `centre_hz`: not the neighbours, whose guards would be as strong."""
+    widest = max(modes, key=lambda mode: mode.bandwidth_hz)
+    edge_hz = widest.occupied_hz / 2 + MAX_CFO_HZ
+    return Spectrum(samples, rate).band(centre_hz, edge_hz, 8 / 7 * widest.bandwidth_hz)
 
 
 def _by_guards(samples: Array, rate: float, modes: list[Mode]) -> list[tuple[float, Mode, Timing]]:

@@ -1,30 +1,34 @@
 """From samples to a lock on the scattered pilots of a DVB-T signal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...estimation import checks
 from ...phy import Array
-from ..band import Spectrum
-from ..interface import MAX_CFO_HZ, Lock, place
+from ..interface import Lock, place
 from ..staggered import refined_and_unwrapped
-from .acquisition import FEWEST_SYMBOLS, SYMBOLS, acquire
+from .acquisition import FEWEST_SYMBOLS, SYMBOLS, acquire, channel_near
 from .mode import BANDWIDTHS_HZ, Mode, modes
 
-MIN_RATE, MAX_RATE = 4.8e6, 250e6
-_WIDEST_RATE = 8 / 7 * max(BANDWIDTHS_HZ)
+MAX_RATE = 250e6
+_LEAST_RATE_SHARE = 0.96
+"""Of a channel's width: a little more than its carriers take."""
 _REFINING_SYMBOLS = 3 * SYMBOLS
 
 
 class DvbtFinder:
     """A `Finder` of the strongest DVB-T signal near `centre_hz`, or anywhere if that is 0."""
 
-    def __init__(self, rate: float, centre_hz: float = 0.0) -> None:
-        self.rate = checks.number("the sample rate, for DVB-T,", rate, MIN_RATE, MAX_RATE)
-        room_hz = (self.rate - MIN_RATE) / 2
+    def __init__(
+        self, rate: float, centre_hz: float = 0.0, bandwidths_hz: Sequence[float] = BANDWIDTHS_HZ
+    ) -> None:
+        least = _LEAST_RATE_SHARE * min(bandwidths_hz)
+        self.rate = checks.number("the sample rate, for DVB-T,", rate, least, MAX_RATE)
+        room_hz = (self.rate - least) / 2
         self.centre_hz = checks.number("offset, at this sample rate,", centre_hz, -room_hz, room_hz)
-        self._modes = modes(self.rate)
+        self._modes = modes(self.rate, bandwidths_hz=bandwidths_hz)
         lengths = [mode.symbol_s * self.rate for mode in self._modes]
         self.search_len = math.ceil(2 * SYMBOLS * max(lengths))
         self.shortest_len = math.ceil((FEWEST_SYMBOLS + 1) * min(lengths))
@@ -54,9 +58,7 @@ class DvbtFinder:
         return [("Signal", f"DVB-T, {facts['bandwidth_hz'] / 1e6:g} MHz, {facts['mode']}, {guard}")]
 
     def _near(self, samples: Array, centre_hz: float, tried: list[Mode]) -> Lock | None:
-        """Without the neighbouring channels, whose guards would be as strong."""
-        edge_hz = max(mode.edge * mode.spacing_hz for mode in tried) + MAX_CFO_HZ
-        band = Spectrum(samples, self.rate).band(centre_hz, edge_hz, _WIDEST_RATE)
+        band = channel_near(samples, self.rate, centre_hz, tried)
         lock = self._lock(band.samples, band.rate, tried)
         return lock and replace(lock, timing=band.upright(lock.iq_swapped).widened(lock.timing))
 

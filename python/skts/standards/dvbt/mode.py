@@ -18,55 +18,15 @@ SCATTERED_PERIOD = 4
 """In symbols. Each has every twelfth carrier, three further than the one before (4.5.3)."""
 _BOOST = 4 / 3
 _2K_SPAN = 1704
-# Table 7, for 2k. The 8k mode has the same pattern four times.
+# Tables 7 and 8, for 2k. The 8k mode has the same patterns four times.
+# fmt: off
 _CONTINUAL = (
-    *(
-        0,
-        48,
-        54,
-        87,
-        141,
-        156,
-        192,
-        201,
-        255,
-        279,
-        282,
-        333,
-        432,
-        450,
-        483,
-        525,
-        531,
-        618,
-        636,
-        714,
-        759,
-        765,
-    ),
-    *(
-        780,
-        804,
-        873,
-        888,
-        918,
-        939,
-        942,
-        969,
-        984,
-        1050,
-        1101,
-        1107,
-        1110,
-        1137,
-        1140,
-        1146,
-        1206,
-        1269,
-        1323,
-    ),
-    *(1377, 1491, 1683, 1704),
+    0, 48, 54, 87, 141, 156, 192, 201, 255, 279, 282, 333, 432, 450, 483, 525, 531, 618, 636, 714, 759, 765,
+    780, 804, 873, 888, 918, 939, 942, 969, 984, 1050, 1101, 1107, 1110, 1137, 1140, 1146, 1206, 1269, 1323,
+    1377, 1491, 1683, 1704,
 )
+# fmt: on
+_TPS = 34, 50, 209, 346, 413, 569, 595, 688, 790, 901, 1073, 1219, 1262, 1286, 1469, 1594, 1687
 _BATCH_SYMBOLS = 64
 _DETECTION_SHARE = 1 / 30
 """Of the useful part, either way: short of half of the 1/12 to the first alias of one symbol's pilots."""
@@ -98,9 +58,30 @@ class Mode:
         return _2K_SPAN * self.fft_len // FFT_LENS[0] // 2
 
     @property
+    def occupied_hz(self) -> float:
+        return (2 * self.edge + 1) * self.spacing_hz
+
+    @property
     def continual(self) -> Array:
         """The carriers that hold a pilot in every symbol (4.5.4)."""
-        return np.unique(np.add.outer(np.arange(-self.edge, self.edge, _2K_SPAN), _CONTINUAL))
+        return self._repeated(_CONTINUAL)
+
+    @property
+    def tps(self) -> Array:
+        """The carriers of the transmission parameter signalling (4.6)."""
+        return self._repeated(_TPS)
+
+    def scattered(self, symbol: int) -> Array:
+        """The carriers of the scattered pilots in the symbol of that number."""
+        return np.arange(3 * (symbol % SCATTERED_PERIOD) - self.edge, self.edge + 1, 3 * SCATTERED_PERIOD)
+
+    def data(self, symbol: int) -> Array:
+        """The carriers of its data cells, ascending."""
+        others = np.concatenate([self.continual, self.tps, self.scattered(symbol)])
+        return np.setdiff1d(np.arange(-self.edge, self.edge + 1), others)
+
+    def _repeated(self, pattern: Sequence[int]) -> Array:
+        return np.unique(np.add.outer(np.arange(-self.edge, self.edge, _2K_SPAN), pattern))
 
     def pilot_values(self, carriers: Array) -> Array:
         """What a pilot on each of `carriers` holds, against data of power 1 (4.5.2)."""
@@ -133,7 +114,7 @@ def modes(
 ) -> list[Mode]:
     """Those whose carriers fit in samples at `rate`."""
     every = (Mode(fft_len, guard, hz) for hz in bandwidths_hz for fft_len in fft_lens for guard in guards)
-    return [mode for mode in every if (2 * mode.edge + 1) * mode.spacing_hz <= rate]
+    return [mode for mode in every if mode.occupied_hz <= rate]
 
 
 @cache

@@ -1,0 +1,40 @@
+// OFDM demodulation at any sample rate, eight symbols at a time, by Bluestein's chirp-z transform.
+#pragma once
+
+#include <gnuradio/skts/numeric/fft.h>
+
+namespace skts::phy {
+
+// Where a symbol's window opens, in samples, and the phase ramp that its carriers get, in cycles.
+struct SymbolWindow {
+  double opens, phase, slope;
+};
+
+// With n counted from the sample at or before `opens`, and a window w of `useful_len` samples whose ends rise
+// and fall over `taper_len`,
+//   out[t, k] = gain exp(-2 pi i (phase + slope k)) sum_n w[n] x[n] exp(-2 pi i n (lowest + k / useful_len))
+// for k below `carriers`. Samples outside the array are zero.
+class ChirpZ {
+ public:
+  // It serves useful parts of up to `longest` samples.
+  ChirpZ(Index carriers, double longest, double taper_len);
+
+  Index carriers() const { return carriers_; }
+  void run(const std::complex<float>* samples, Index size, const std::vector<SymbolWindow>& windows,
+           double useful_len, double lowest, double gain, std::complex<float>* out);
+
+ private:
+  void prepare(double useful_len, double lowest, double gain);
+  void gather(const std::complex<float>* samples, Index size, const SymbolWindow* windows, Index count,
+              double useful_len);
+  void convolve();
+
+  Index carriers_, lead_, length_;  // the samples read before a window opens, and in all
+  double longest_, taper_len_;
+  LaneFft fft_;
+  std::vector<std::int32_t> slots_;
+  std::vector<std::complex<float>> before_, kernel_, after_, rows_;
+  Lanes work_;
+};
+
+}  // namespace skts::phy

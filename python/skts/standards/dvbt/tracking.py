@@ -1,0 +1,323 @@
+"""Follows an acquired signal batch after batch, steered by the estimate of its channel.
+
+The paths place the FFT window and the range of delays, and the estimate's offsets correct the CFO and SFO.
+Delays are in samples of the transmitter, from the timing's delay 0.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...estimation.ambiguity import AmbiguousDelayWarning
+from ...estimation.ofdm import estimate_ofdm
+from ...estimation.results import OfdmEstimate
+from ...estimation.streaming.buffer import SampleBuffer
+from ...phy import Array
+from ...phy.sync.timing import TAPER_LEN, Timing
+from .mode import SCATTERED_PERIOD, Mode
+from .transform import Transform, is_wide, without_impulses, without_neighbours
+
+BATCH_SYMBOLS = {2048: 64, 8192: 32}
+FEWEST_SYMBOLS = SCATTERED_PERIOD
+_SETTLING_SYMBOLS = 32
+_WINDOW_PARTS = 8
+"""The first window is placed to about this part of a guard."""
+_NEIGHBOUR_LEVEL = 0.3
+"""Against the channel's amplitude. A weaker neighbour leaks less than -45 dB into it, and is left in."""
+_PRESENT_SCORE = 12
+"""Of the continual pilots, in variances. Noise reaches it in one batch of 160,000."""
+_USED_SHARE = 0.95
+"""Of the period after which the scattered pilots see delays repeat."""
+_RANGE_GUARDS = 4
+"""A wider range than this many guards would hold only echoes that no window can serve."""
+_WEAKEST_PATH = 1e-3
+"""Against the strongest. Weaker ones do not move the range."""
+_RANGE_SLACK = 0.05
+"""The share of its width by which the range may be off centre."""
+_LEAST_GAP = 0.15
+"""Of the period. The range may end in a gap this wide; echoes within a guard leave one of 0.25."""
+_MISFIT = 2.0
+"""The TPS cells' error, in variances, from which a path may have been taken for its alias."""
+_LONGEST_REST = 32
+"""In batches, between trials of aliases that bring nothing."""
+_ADVANCES = np.linspace(-0.5, 0.5, 129)
+"""The places tried for the window, in guards about the middle of the paths."""
+_RINGING = 1e-4
+"""What the square of a path's distance from the middle of the guard costs, beside its overhang."""
+VARIANCE_STEP = 32
+"""The error variance changes slowly over the carriers, and is taken on one in so many."""
+_WATCHED_PILOTS = 63
+"""Of each symbol, for its own noise."""
+_LEAST_NOISE = 1e-5
+"""Against the signal. More certainty gains nothing."""
+_FEWEST_PILOTS = 2048
+"""In a batch. The estimate takes only as many as keep its error near `_ERROR_SHARE`, since they cost time."""
+_ERROR_SHARE = 0.01
+"""Of the noise variance: 0.04 dB."""
+_SHIFT_GAIN = 0.3
+"""The share of the paths' movement from batch to batch that is put down to the SFO."""
+_STALE_CYCLES = 0.2
+"""A correction that turns a carrier by more, over a batch, leaves the last estimate a poor start."""
+
+# In fast fading the estimator warns that its range has aliases, which no user of the receiver can change.
+warnings.filterwarnings("ignore", category=AmbiguousDelayWarning, module=__name__)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """T symbols from number `first`, on all C carriers."""
+
+    first: int
+    received: Array
+    """(T, C), as is `response`."""
+    response: Array
+    noise_var: Array
+    """Of `received` about the cell times `response`, so with the error variance; (T, C / `VARIANCE_STEP`)."""
+    estimate: OfdmEstimate
+
+
+class Tracker:
+    """Follows the signal whose strongest path `timing` is on, from sample `start` of `samples`."""
+
+    def __init__(
+        self, samples: SampleBuffer, start: int, mode: Mode, timing: Timing, iq_swapped: bool
+    ) -> None:
+        self.mode, self.timing, self.iq_swapped = mode, timing, iq_swapped
+        self._samples = samples
+        self._next = math.ceil(timing.time_s(start) / mode.symbol_s)
+        self._period = mode.fft_len / 3
+        self._guard = mode.fft_len / mode.guard
+        self._width = min(_USED_SHARE * self._period, _RANGE_GUARDS * self._guard)
+        self._centre = 0.0
+        """Of the range of delays."""
+        self._anchor = 0.0
+        """The delay of a path that is known to be no alias."""
+        self._batches = self._rest = self._failed_trials = 0
+        self._estimate: OfdmEstimate | None = None
+        self._transform: Transform | None = None
+        self._filtered = False
+        self._last_profile: tuple[Array, Array] | None = None
+        # Each symbol's pilots in a random order, so that the first few of them leave no further aliases.
+        shuffled = np.random.default_rng(0).permutation
+        self._pilots = np.array(
+            [shuffled(mode.scattered(n)[: 2 * mode.edge // 12]) for n in range(SCATTERED_PERIOD)]
+        )
+        self._pilots_wanted = float(_FEWEST_PILOTS)
+        self._continual, self._tps = mode.continual + mode.edge, mode.tps
+
+    @property
+    def position(self) -> int:
+        """The first sample that may still be read."""
+        return self._span(0)[0]
+
+    def available(self) -> int:
+        """How many symbols have arrived."""
+        last_s = self.timing.time_s(self._samples.end - 2 * TAPER_LEN) + self.timing.advance_s
+        return math.floor((last_s - 1 / self.mode.spacing_hz) / self.mode.symbol_s) + 1 - self._next
+
+    def step(self, count: int) -> Batch | None:
+        """The next `count` symbols, or None if the signal is gone."""
+        self._transform = self._transform or self._settled(min(count, _SETTLING_SYMBOLS))
+        starts_s = (self._next + np.arange(count)) * self.mode.symbol_s
+        received = self._transform(*self._held(count), starts_s)
+        timing = self.timing
+        if not (estimate := self._follow(received)):
+            return None
+        batch = Batch(self._next, received, *self.channel(received, estimate, timing), estimate)
+        self._next += count
+        self._batches += 1
+        return batch
+
+    def channel(self, received: Array, estimate: OfdmEstimate, timing: Timing) -> tuple[Array, Array]:
+        """The response and the noise variance of the symbols `received` under `timing`.
+
+        A symbol's noise is the batch's, or what its own pilots show if that is more, as after an impulse.
+        """
+        edge = self.mode.edge
+        carriers = np.arange(-edge, edge + 1)
+        response = estimate.response(carriers, single=True)
+        pilots = self.pilots(estimate.times, _WATCHED_PILOTS)
+        seen, expected = self._at(pilots, received), self._at(pilots, response)
+        expected *= self.mode.pilot_values(pilots)
+        # The median ignores the few pilots under a tone.
+        own = np.median(abs(seen - expected) ** 2, axis=1) / math.log(2)
+        own *= 1 - 2 / math.sqrt(pilots.shape[1])
+        least = max(estimate.noise_var, _LEAST_NOISE * float(np.mean(abs(seen) ** 2)))
+        error_var = estimate.error_var(carriers[::VARIANCE_STEP], single=True)
+        error_var += np.maximum(own, least)[:, None]
+        return response, error_var
+
+    def pilots(self, numbers: Array, count: int | None = None) -> Array:
+        """The carriers (T, K) of `count` of the scattered pilots in each of these symbols, or of all."""
+        return np.sort(self._pilots[:, :count])[numbers.astype(int) % SCATTERED_PERIOD]
+
+    def _at(self, carriers: Array, spectra: Array) -> Array:
+        """What each row of `spectra` (T, C) has on its `carriers` (T, K)."""
+        return spectra.take(carriers + np.arange(self.mode.edge, spectra.size, spectra.shape[1])[:, None])
+
+    def _settled(self, count: int) -> Transform:
+        """Place a first window by the next `count` symbols, and return a transform that suits their level.
+
+        E x[n + N] conj(x[n]) is the power of the paths that are in their guard at sample n, which bring no
+        interference to a window that opens there. The mean over a whole guard breaks ties.
+        """
+        samples, timing = self._held(count)
+        if is_wide(self.mode, timing.rate):
+            alone = without_neighbours(samples, self.mode, timing)
+            self._filtered = abs(samples - alone).mean() > _NEIGHBOUR_LEVEL * abs(alone).mean()
+            samples = alone
+        gain = 1 / max(float(abs(samples[::7]).mean(dtype=float)), 1e-30)
+        guard_len, lag = round(self.mode.cp_s * timing.rate), round(timing.rate / self.mode.spacing_hz)
+        advances = np.arange(-guard_len, 2 * guard_len)
+        starts = np.rint(timing.sample((self._next + np.arange(count - 1)) * self.mode.symbol_s)).astype(int)
+        places = starts[:, None] - advances
+        power = np.mean(samples[places + lag] * gain * (samples[places] * gain).conj(), axis=0)
+        score = sum(abs(uniform_filter1d(power, max(guard_len // parts, 1))) for parts in (1, _WINDOW_PARTS))
+        self.timing = replace(self.timing, advance_s=float(advances[np.argmax(score)] / timing.rate))
+        return Transform(self.mode, timing.rate, gain)
+
+    def _span(self, count: int) -> tuple[int, int]:
+        """Samples that hold the next `count` symbols, wherever the window may go."""
+        first_s = (self._next - 1) * self.mode.symbol_s
+        last_s = (self._next + count + 1) * self.mode.symbol_s
+        return math.floor(self.timing.sample(first_s)), math.ceil(self.timing.sample(last_s))
+
+    def _held(self, count: int) -> tuple[Array, Timing]:
+        """Those samples, upright and with zeros for any that are missing, and the timing within them."""
+        start, stop = self._span(count)
+        held = max(start, self._samples.first)
+        samples = self._samples.window(held, stop)
+        if held > start:
+            samples = np.pad(samples, (held - start, 0))
+        if self._batches:  # A transmitter that starts, with its interleaver empty, sends impulses of its own.
+            samples = without_impulses(samples)
+        samples = samples.conj() if self.iq_swapped else samples
+        samples = without_neighbours(samples, self.mode, self.timing) if self._filtered else samples
+        return samples, self.timing.renumbered(-start)
+
+    def _follow(self, received: Array) -> OfdmEstimate | None:
+        """Estimate the channel of the next symbols, and steer by it."""
+        steady = received[:, self._continual]
+        steady = steady / np.maximum(abs(steady), 1e-20)
+        turns = steady[1:] * steady[:-1].conj()
+        if not abs(turns.sum()) ** 2 > _PRESENT_SCORE * turns.size:
+            return None
+        estimate = self._without_aliases(received, self._fitted(received, self._centre, self._estimate))
+        self._estimate = estimate
+        error = float(estimate.error_var(self._tps, estimate.times[::3], single=True).mean())
+        ratio = np.clip(error / (_ERROR_SHARE * estimate.noise_var or 1), 0.5, 4)
+        if not 0.5 < ratio < 1.5:
+            most = len(received) * self._pilots.shape[1]
+            self._pilots_wanted = max(min(ratio * self._pilots_wanted, most), _FEWEST_PILOTS)
+        self._steer(estimate, float(np.angle(turns.sum())) / (2 * np.pi))
+        return estimate
+
+    def _fitted(self, received: Array, centre: float, start: OfdmEstimate | None) -> OfdmEstimate:
+        numbers = self._next + np.arange(len(received))
+        pilots = self.pilots(numbers, math.ceil(self._pilots_wanted / len(numbers)))
+        return estimate_ofdm(
+            self._at(pilots, received),
+            self.mode.pilot_values(pilots),
+            pilots,
+            fft_len=self.mode.fft_len,
+            delay_range=(centre - self._width / 2, centre + self._width / 2),
+            times=numbers,
+            start=start,
+        )
+
+    def _without_aliases(self, received: Array, estimate: OfdmEstimate) -> OfdmEstimate:
+        """`estimate`, or one over another range of delays that explains the TPS cells better.
+
+        Every pilot is on a multiple of 3 carriers, so it cannot tell a path from one a period later. Most TPS
+        cells are not.
+        """
+        misfit = self._misfit(received, estimate)
+        delays, powers = _profile(estimate)
+        if misfit < _MISFIT * estimate.noise_var:
+            self._rest = self._failed_trials = 0
+            self._anchor = float(delays[powers.argmax()]) if len(delays) else self._anchor
+            return estimate
+        self._rest -= 1
+        if self._rest > 0 or not len(delays):
+            return estimate
+        self._failed_trials += 1
+        self._rest = min(1 << min(self._failed_trials, 16), _LONGEST_REST)
+        places = np.sort(delays[powers > _WEAKEST_PATH * powers.max()] % self._period)
+        gaps = np.diff(places, append=places[0] + self._period)
+        for cut in (places + gaps / 2)[gaps > _LEAST_GAP * self._period]:
+            centre = self._anchor + (cut - self._anchor) % self._period - self._period / 2
+            if (abs(delays[powers > _WEAKEST_PATH * powers.max()] - centre) < self._period / 2).all():
+                continue  # That is the present reading.
+            other = self._fitted(received, centre, None)
+            if (less := self._misfit(received, other)) < misfit:
+                estimate, misfit, self._centre = other, less, centre
+        return estimate
+
+    def _misfit(self, received: Array, estimate: OfdmEstimate) -> float:
+        """The mean squared error of the TPS cells, which all have one sign, against the pilots' sequence."""
+        cells = received[:, self._tps + self.mode.edge]
+        expected = estimate.response(self._tps, single=True) * np.sign(self.mode.pilot_values(self._tps))
+        match = abs(np.sum(cells * expected.conj(), axis=1).real).sum()
+        return float((np.sum(abs(cells) ** 2 + abs(expected) ** 2) - 2 * match) / cells.size)
+
+    def _steer(self, estimate: OfdmEstimate, rough_turn: float) -> None:
+        """`rough_turn` is the CFO, in cycles a symbol, that the continual pilots show."""
+        mode, times = self.mode, estimate.times
+        sample_s = 1 / (mode.fft_len * mode.spacing_hz)
+        offsets = estimate.offsets()
+        drift = float(np.median(np.diff(offsets.timing)))  # The median ignores jumps.
+        delays, powers = _profile(estimate)
+        last, self._last_profile = self._last_profile, None if drift else (delays, powers)
+        if last and not drift:  # A drift too slow to show within a batch shows from one to the next.
+            drift = _SHIFT_GAIN * _shift(last, (delays, powers)) / len(times)
+        turn = float(np.angle(np.exp(1j * np.diff(offsets.phase)).sum())) / (2 * np.pi)
+        if abs(turn - rough_turn) > 0.5 / SCATTERED_PERIOD:  # The scattered pilots have shown an alias.
+            turn = rough_turn
+        timing = self.timing.adjusted(
+            (times[-1] + 0.5) * mode.symbol_s,
+            sfo=drift * sample_s / mode.symbol_s,
+            cfo_hz=turn / mode.symbol_s,
+        )
+        if (abs(turn) + abs(drift) * mode.edge / mode.fft_len) * len(times) > _STALE_CYCLES:
+            self._estimate = None
+        if len(delays):
+            strong = delays[powers > _WEAKEST_PATH * powers.max()]
+            middle = float(strong.min() + strong.max()) / 2
+            if abs(middle - self._centre) > _RANGE_SLACK * self._width:
+                self._centre = middle
+            timing = replace(timing, advance_s=_best_advance(delays, powers, self._guard) * sample_s)
+        if abs(self._centre) > self._period / 2:  # The paths have wandered off.
+            shift, self._estimate, self._last_profile = self._centre, None, None
+            timing = timing.adjusted(times[-1] * mode.symbol_s, delay_s=shift * sample_s)
+            timing = replace(timing, advance_s=timing.advance_s + shift * sample_s)
+            self._centre, self._anchor = 0.0, self._anchor - shift
+        self.timing = timing
+
+
+def _profile(estimate: OfdmEstimate) -> tuple[Array, Array]:
+    """The delays and the powers of the paths and the scatter."""
+    delays, powers = map(
+        np.concatenate, zip((estimate.delays, estimate.powers), estimate.scatter, strict=True)
+    )
+    return delays[powers > 0], powers[powers > 0]
+
+
+def _shift(earlier: tuple[Array, Array], later: tuple[Array, Array]) -> float:
+    """By how much one profile lies behind another, if that is less than a sample or so."""
+    apart = later[0] - earlier[0][:, None]
+    weights = np.outer(earlier[1], later[1]) * np.exp(-(apart**2) / 2)
+    return float(np.sum(weights * apart) / weights.sum()) if weights.any() else 0.0
+
+
+def _best_advance(delays: Array, powers: Array, guard: float) -> float:
+    """How early to open the window so that the least power comes from the neighbouring symbols.
+
+    A path brings none while 0 ≤ delay + advance ≤ guard, and beyond that in proportion to its overhang.
+    """
+    advances = guard / 2 - np.average(delays, weights=powers) + _ADVANCES * guard
+    off_middle = abs(delays + advances[:, None] - guard / 2)
+    costs = np.maximum(off_middle + TAPER_LEN - guard / 2, 0) + _RINGING * off_middle**2 / guard
+    return float(advances[np.sum(costs * powers, axis=1).argmin()])
