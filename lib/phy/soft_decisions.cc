@@ -1,6 +1,8 @@
 #include <gnuradio/skts/phy/soft_decisions.h>
 #include <gnuradio/skts/phy/tuning.h>
 
+#include <set>
+
 namespace skts::phy {
 namespace {
 
@@ -11,20 +13,64 @@ Floats quick_decay(const Floats& x) {
   return value;
 }
 
+// Moments of the points x under the weights exp(least - cost), for cost = a |x|^2 + b Re x + c Im x.
+struct PointMoments {
+  Floats least, total = Floats::Zero(), energy = Floats::Zero();
+  Lane mean;
+};
+
+// `Point` is a float on one axis of a grid, where `c` is not used.
+template <class Point>
+EIGEN_ALWAYS_INLINE PointMoments point_moments(const std::vector<Point>& points, const Floats& a,
+                                               const Floats& b, const Floats& c) {
+  constexpr bool kPlane = std::is_same_v<Point, Sample>;
+  const auto cost = [&](Point x) -> Floats {
+    if constexpr (kPlane) return a * std::norm(x) + b * x.real() + c * x.imag();
+    return (a * std::real(x) + b) * std::real(x);
+  };
+  PointMoments sums;
+  sums.least = Floats::Constant(std::numeric_limits<float>::max());
+  Floats costs[kMaxPoints];
+  for (Index m = 0; m < count(points); ++m) sums.least = sums.least.min(costs[m] = cost(points[m]));
+  for (Index m = 0; m < count(points); ++m) {
+    const Point x = points[m];
+    const Floats weight = quick_decay(costs[m] - sums.least);
+    sums.total += weight;
+    sums.energy += weight * std::norm(x);
+    sums.mean.re += weight * std::real(x);
+    if constexpr (kPlane) sums.mean.im += weight * x.imag();
+  }
+  return sums;
+}
+
+// On a square grid the two axes are independent.
+EIGEN_ALWAYS_INLINE PointMoments grid_moments(const std::vector<float>& levels, const Floats& a,
+                                              const Floats& b, const Floats& c) {
+  const PointMoments re = point_moments(levels, a, b, b), im = point_moments(levels, a, c, c);
+  return {re.least + im.least,
+          re.total * im.total,
+          re.energy * im.total + im.energy * re.total,
+          {re.mean.re * im.total, im.mean.re * re.total}};
+}
+
 }  // namespace
 
 SoftSlicer::SoftSlicer(std::vector<Sample> points) : points_(std::move(points)) {
+  std::set<float> levels;
+  std::set<std::pair<float, float>> distinct;
   for (const Sample point : points_) {
-    energies_.push_back(std::norm(point));
     power_ += std::norm(point) / static_cast<float>(points_.size());
+    levels.insert({point.real(), point.imag()});
+    distinct.emplace(point.real(), point.imag());
+  }
+  if (distinct.size() == points_.size() && levels.size() * levels.size() == points_.size()) {
+    levels_.assign(levels.begin(), levels.end());
   }
 }
 
 void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float noise_var, bool scored,
                         SoftDecisions& out) const {
   const float precision = 1 / noise_var, cap = kLargestResidual * noise_var;
-  const Index size = count(points_);
-  Floats costs[kMaxPoints];
   Floats residual = Floats::Zero(), capped = residual, energy = residual, score = residual;
   Lane cross;
   for (Index i = 0; i < count(response); ++i) {
@@ -33,23 +79,11 @@ void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float nois
     // |y - h x|^2 / noise_var, less the part that all points share.
     const Floats a = strength * precision, b = matched.re * (-2 * precision),
                  c = matched.im * (-2 * precision);
-    Floats least = Floats::Constant(std::numeric_limits<float>::max());
-    for (Index m = 0; m < size; ++m) {
-      costs[m] = a * energies_[m] + b * points_[m].real() + c * points_[m].imag();
-      least = least.min(costs[m]);
-    }
-    Floats total = Floats::Zero(), second = total;
-    Lane mean;
-    for (Index m = 0; m < size; ++m) {
-      const Floats weight = quick_decay(costs[m] - least);
-      total += weight;
-      second += weight * energies_[m];
-      mean.re += weight * points_[m].real();
-      mean.im += weight * points_[m].imag();
-    }
-    const Floats share = data / total;
-    mean = {mean.re * share, mean.im * share};
-    const Floats doubt = (second * share - power_of(mean)).max(0);
+    const PointMoments sums =
+        levels_.empty() ? point_moments(points_, a, b, c) : grid_moments(levels_, a, b, c);
+    const Floats share = data / sums.total;
+    const Lane mean{sums.mean.re * share, sums.mean.im * share};
+    const Floats doubt = (sums.energy * share - power_of(mean)).max(0);
     const Lane x = out.sent[i] = plus(mean, row.pilots[i]);
     const Floats error = out.residuals[i] = used * (power_of(minus(y, times(x, h))) + doubt * strength);
     residual += error;
@@ -57,8 +91,8 @@ void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float nois
     cross = plus(cross, times_conj(matched, x));
     energy += strength * (power_of(x) + doubt);
     if (scored) {
-      const Floats nearest = data * (least + power_of(y) * precision) + (1 - data) * error * precision;
-      score += data * total.log() - nearest.max(0).min(kLargestResidual);
+      const Floats nearest = data * (sums.least + power_of(y) * precision) + (1 - data) * error * precision;
+      score += data * sums.total.log() - nearest.max(0).min(kLargestResidual);
     }
   }
   const float used = std::max(row.size, 1.f);

@@ -46,7 +46,7 @@ class SoftSlicer {
 
  private:
   std::vector<Sample> points_;
-  std::vector<float> energies_;
+  std::vector<float> levels_;  // of each axis, if the points are a square grid
   float power_ = 0;
 };
 

@@ -17,7 +17,7 @@ _ROUNDS = 2
 _BATCH_SYMBOLS = 48
 """The most symbols that the estimator is given at once."""
 _HOPELESS_SNR = 2
-"""Below it the decisions are too poor to build on, and the frame is most likely a false alarm."""
+"""A frame that falls below it is lost or a false alarm, and no more is spent on it."""
 _FAINT = 0.3
 """A soft decision below this share of the constellation's amplitude says too little to be used."""
 
@@ -82,8 +82,6 @@ class DecisionEqualiser:
     def passes(self, symbols: Symbols) -> Iterator[Pass]:
         """Ever better channels, for as long as the caller asks: a quick one, then `_ROUNDS` sparse ones."""
         yield (quick := self.track(symbols))
-        if np.median(quick.variance) * _HOPELESS_SNR > self._power * np.mean(abs(quick.response) ** 2):
-            return
         received, latest, smoother = quick.steadied(symbols.received), quick, self._smoother
         data = np.zeros(received.shape, bool)
         data.flat[symbols.places] = True
@@ -106,6 +104,9 @@ class DecisionEqualiser:
                     )
                     steady = self.start.response(smoother.carriers, np.arange(len(rows)), single=True)
                     response[rows] = steady * quick.steps[rows, None]
+                    if self._power * np.mean(abs(steady) ** 2) < _HOPELESS_SNR * self.start.noise_var:
+                        yield self.refit(symbols, response, self.start)
+                        return
             if not any(estimates):
                 return
             yield (latest := self.refit(symbols, response, estimates[-1]))

@@ -4,6 +4,7 @@ docs/links.md specifies the format. Any change to what is sent needs a new `VERS
 """
 
 import binascii
+import bisect
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ class SparseFormat:
         self._always_estimate = always_estimate
         self._start: OfdmEstimate | None = None
         self._layout = Layout(partial(_symbol, pattern, word[0, self._bins]))
-        self._capacity = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers])
+        self._capacity = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers]).tolist()
         """The resource elements of data up to each symbol of the pattern's period."""
         self.opening = self._symbols_for(_HEADER_ELEMENTS)
         self.foreign_version: int | None = None
@@ -159,7 +160,7 @@ class SparseFormat:
             packet = packet or crc.checked(
                 decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
             )
-            if packet and not self._always_estimate:
+            if packet and (channel.estimate or not self._always_estimate):
                 break
         self._start = channel.estimate or self._start
 
@@ -195,10 +196,13 @@ class SparseFormat:
         quick = equaliser.track(symbols)
         yield Channel(quick.response, quick.variance)
         steady = self.channel(burst._replace(grid=quick.steadied(burst.grid)))
-        fitted = equaliser.refit(symbols, steady.response * quick.steps[:, None], steady.estimate)
+        response = steady.response * quick.steps[:, None]
+        fitted = equaliser.refit(symbols, response, steady.estimate)
         # The decisions show the noise of each symbol and carrier, and the estimator where its own error lies.
         shape = steady.variance / (np.mean(steady.variance, dtype=float) or 1)
         yield Channel(fitted.response, fitted.variance * shape, steady.estimate)
+        # Where the noise is the same throughout, what the decisions add to it is only error.
+        yield steady._replace(response=response)
 
     def _rough_channel(self, burst: Burst) -> Channel:
         """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
@@ -210,7 +214,7 @@ class SparseFormat:
     def _symbols_for(self, count: int) -> int:
         """The symbols, with the preamble, that hold `count` resource elements of data."""
         periods, rest = divmod(count - 1, self._capacity[-1])
-        return int(2 + periods * self.pattern.period + np.searchsorted(self._capacity, rest + 1))
+        return int(2 + periods * self.pattern.period + bisect.bisect(self._capacity, rest))
 
 
 def _symbol(pattern: PilotPattern, preamble: Array, row: int) -> tuple[Array, Array]:
@@ -225,7 +229,7 @@ def _symbol(pattern: PilotPattern, preamble: Array, row: int) -> tuple[Array, Ar
 
 def _equalised(received: Array, channel: Channel, places: Array) -> tuple[Array, Array]:
     variance = channel.variance
-    if np.shape(variance) != received.shape:
+    if getattr(variance, "shape", ()) != received.shape:
         variance = np.full(received.shape, variance, np.float32)
     return equalised(received, channel.response, variance, places)
 
@@ -238,16 +242,16 @@ def _constellation(modulation: str) -> Array:
 
 def _header_points(octets: bytes) -> Array:
     """What `encode` makes of a header, but quickly: the code is linear, so each bit turns some signs."""
-    blank, signs = _header_code()
-    bits = np.unpackbits(np.frombuffer(octets, np.uint8))
-    return (blank * signs.compress(bits, 0).prod(0)).view(np.complex64)
+    blank, flips = _header_code()
+    rows = flips.compress(np.unpackbits(np.frombuffer(octets, np.uint8)), 0)
+    return (blank ^ np.bitwise_xor.reduce(rows, 0)).view(np.complex64)
 
 
 @cache
 def _header_code() -> tuple[Array, Array]:
-    """The real and imaginary parts of the header of zeros, and the factors on them of each bit."""
+    """The bit patterns of the points of a header of zeros, and the sign bits that each bit turns."""
     count = 8 * _HEADER_BYTES
     headers = np.packbits(np.eye(count + 1, count, -1, dtype=np.uint8), 1)
-    parts = np.array([encode(row.tobytes(), _HEADER_ELEMENTS, "qpsk") for row in headers], np.complex64)
-    parts = parts.view(np.float32)
-    return parts[0], parts[1:] / parts[0]
+    points = np.array([encode(row.tobytes(), _HEADER_ELEMENTS, "qpsk") for row in headers], np.complex64)
+    patterns = points.view(np.uint64)
+    return patterns[0], patterns[1:] ^ patterns[0]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from .wiener import WienerSmoother
 
 _FIELDS = (12, 12, 8)
 """The bits of the header's length, number and CRC. Each field fills whole symbols, lowest bit first."""
+_LONGEST_UNCHECKED = 64
+"""Symbols. A longer frame without a header CRC is most likely a false alarm, and not worth the estimator."""
 _HEADER_SEED, _PAYLOAD_SEED = 0x6F, 0x7F
 
 
@@ -59,7 +62,10 @@ class StockFormat:
             lambda row: (words[row], no_data) if row < len(words) else allocation.on(bins, row - len(words))
         )
         self._header_places = self._layout.places(self.opening)
-        self._field_bits = [-(-bits // self._header_width) * self._header_width for bits in _FIELDS]
+        # With few carriers the header is cut short, and what is there of each field must do.
+        ends = np.cumsum([-(-bits // self._header_width) for bits in _FIELDS])
+        ends = np.minimum(ends, len(self._header_places)) * self._header_width
+        self._field_bits = np.diff(ends, prepend=0).tolist()
 
     def reset(self) -> None:
         self._header.start = self._payload.start = None
@@ -67,12 +73,9 @@ class StockFormat:
     def read_header(self, burst: Burst) -> StockHeader | None:
         symbols = self._symbols(burst, self._layout.known(self.opening), self._header_places)
         length_bits, number_bits, check_bits = self._field_bits
-        # With few carriers the header is cut short, and what is there of each field must do.
-        sent_bits = len(symbols.places) * self._header_width
-        check_bits = min(check_bits, max(0, sent_bits - length_bits - number_bits))
         for attempt in self._header.passes(symbols):
             labels = self._header.decide(symbols, attempt)
-            octets = self._octets(labels, self._header_width, sent_bits, _HEADER_SEED)
+            octets = self._octets(labels, self._header_width, sum(self._field_bits), _HEADER_SEED)
             rest, length = divmod(int.from_bytes(octets, "little"), 1 << length_bits)
             check, number = divmod(rest, 1 << number_bits)
             if length > crc.CRC_BYTES and not (check ^ _crc8(length, number)) % (1 << check_bits):
@@ -87,7 +90,8 @@ class StockFormat:
         places = self._layout.places(header.symbols)[len(header.sent) :][: self._points_for(length)]
         symbols = self._symbols(burst, known, places)
         packet = None
-        for attempt in self._payload.passes(symbols):
+        doubtful = self._field_bits[-1] < _FIELDS[-1] and header.symbols > _LONGEST_UNCHECKED
+        for attempt in islice(self._payload.passes(symbols), 1 if doubtful else None):
             labels = self._payload.decide(symbols, attempt)
             packet = (
                 crc.checked(self._octets(labels, self._payload_width, 8 * length, _PAYLOAD_SEED)) or packet
