@@ -12,7 +12,9 @@ from support.ofdm_cases import normal
 pytestmark = pytest.mark.parametrize("variant", bindings.variants())
 
 
-@pytest.mark.parametrize(("fft_len", "rate"), [(2048, 64e6 / 7), (2048, 7.7e6), (8192, 20.0013e6)])
+@pytest.mark.parametrize(
+    ("fft_len", "rate"), [(2048, 64e6 / 7), (2048, 9.1432e6), (2048, 7.7e6), (8192, 20.0013e6)]
+)
 def test_transform_matches_the_plain_one(variant, fft_len, rate, monkeypatch):
     monkeypatch.setattr(transform, "core", lambda: bindings.core(variant))
     mode = Mode(fft_len, 8, 8e6)

@@ -12,7 +12,7 @@ from ._block import Block, signature
 from ._transport import CODEWORD, Counts, TransportDecoder
 from ._worker import Tag, Worker
 
-_SLACK = 1 << 22
+_SLACK = 1 << 21
 """Samples of buffer upstream, so that a radio does not overflow during a search."""
 _LOG_AFTER_S = 1.0
 """How long, in seconds of samples, a trouble lasts before it is logged."""
@@ -33,7 +33,7 @@ class _Demodulator(Worker):
         self._ever_locked = False
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        self._pass_on(self._receiver.push(self.listen(inputs[0])))
+        self._pass_on(self._receiver.push(self.screen(inputs[0])))
 
     def flush(self) -> None:
         self._pass_on(self._receiver.flush())
@@ -43,7 +43,8 @@ class _Demodulator(Worker):
     def _pass_on(self, codewords: NDArray[Any]) -> None:
         self.emit(0, codewords)
         for report in self._receiver.reports:
-            self.publish("status", report | asdict(self._counts))
+            if not self.no_subscribers:
+                self.publish("status", report | asdict(self._counts))
             self._note(report)
             self.report = report
         self._receiver.reports.clear()

@@ -1,4 +1,5 @@
-// OFDM demodulation at any sample rate, eight symbols at a time, by Bluestein's chirp-z transform.
+// OFDM demodulation at any sample rate, eight symbols at a time, by Bluestein's chirp-z transform or, where
+// that makes no difference, by a plain FFT.
 #pragma once
 
 #include <gnuradio/skts/numeric/fft.h>
@@ -16,23 +17,31 @@ struct SymbolWindow {
 // for k below `carriers`. Samples outside the array are zero.
 class ChirpZ {
  public:
-  // It serves useful parts of up to `longest` samples.
-  ChirpZ(Index carriers, double longest, double taper_len);
+  // It serves useful parts of up to `longest` samples. A carrier may be taken `tolerance` spacings off.
+  ChirpZ(Index carriers, double longest, double taper_len, double tolerance);
 
   Index carriers() const { return carriers_; }
   void run(const std::complex<float>* samples, Index size, const std::vector<SymbolWindow>& windows,
            double useful_len, double lowest, double gain, std::complex<float>* out);
 
  private:
-  void prepare(double useful_len, double lowest, double gain);
+  // An FFT, with the slot of each of its inputs.
+  struct Plan {
+    explicit Plan(Index size);
+    LaneFft fft;
+    std::vector<std::int32_t> slots;
+  };
+
+  void prepare_plain(double useful_len, double lowest, double gain);
+  void prepare_chirps(double useful_len, double lowest, double gain);
   void gather(const std::complex<float>* samples, Index size, const SymbolWindow* windows, Index count,
               double useful_len);
+  void load(const Plan& plan);
   void convolve();
 
   Index carriers_, lead_, length_;  // the samples read before a window opens, and in all
-  double longest_, taper_len_;
-  LaneFft fft_;
-  std::vector<std::int32_t> slots_;
+  double longest_, taper_len_, tolerance_;
+  Plan plain_, long_;
   std::vector<std::complex<float>> before_, kernel_, after_, rows_;
   Lanes work_;
 };

@@ -27,7 +27,8 @@ _BLOCK_SHIFTS = 0, 63, 105, 42, 21, 84
 _TAPS = {2048: (0, 3), 8192: (0, 1, 4, 6)}
 _WIRES = {2048: (4, 3, 9, 6, 2, 8, 1, 5, 7, 0), 8192: (7, 1, 4, 2, 9, 6, 8, 10, 0, 3, 11, 5)}
 _WATCHED_SYMBOLS = 16
-"""Of each batch, for the MER and for tones."""
+"""For the MER and for tones, of one batch in `_WATCH_EVERY`."""
+_WATCH_EVERY = 4
 _TONE_RATIO = 2.5
 """A carrier with this many times the usual error holds a tone. Noise does so on one in 50,000."""
 _TONE_WEIGHT = 4
@@ -44,12 +45,16 @@ class InnerDecoder:
         self._demapper = core().SoftBits(2 * mode.edge + 1, bits, orders)
         sent = [int(flag) for pair in zip(*_PUNCTURING[tps.code_rate], strict=True) for flag in pair]
         self._viterbi = viterbi.Stream(GENERATORS, sent)
+        self._batches = 0
         self.mer_db = 0.0
-        """The last batch's modulation error ratio: the data cells' power over that of their errors."""
+        """The latest modulation error ratio: the data cells' power over that of their errors."""
 
     def push(self, batch: Batch) -> Array:
         """The bits that `batch` decides."""
-        noise_vars = batch.noise_var, VARIANCE_STEP, self._watch(batch)
+        if self._batches % _WATCH_EVERY == 0:
+            self._tones = self._watch(batch)
+        self._batches += 1
+        noise_vars = batch.noise_var, VARIANCE_STEP, self._tones
         llrs = self._demapper.run(batch.received, batch.response, *noise_vars, batch.first % SCATTERED_PERIOD)
         return self._viterbi.push(llrs)
 
@@ -77,6 +82,7 @@ def _data_cells(mode: Mode) -> Array:
     return np.array([np.isin(carriers, mode.data(symbol)) for symbol in range(SCATTERED_PERIOD)])
 
 
+@cache
 def _order(mode: Mode, bits: int, symbol: int) -> Array:
     """For each code bit of a symbol, its place among the LLRs that `qam.demap` gives for all carriers."""
     carriers = mode.data(symbol) + mode.edge

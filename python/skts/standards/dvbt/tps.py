@@ -44,7 +44,8 @@ class TpsReader:
         self._last, found = cells[-1:], None
         for bit in (np.sum(cells[1:] * cells[:-1].conj(), axis=1).real < 0).tolist():
             self._word = (self._word << 1 | bit) % (1 << _WORD_BITS)
-            found = _parsed(self._word) or found
+            if self._word >> _WORD_BITS - 16 in _SYNC_WORDS:
+                found = _parsed(self._word) or found
         return found
 
 
@@ -52,8 +53,6 @@ def _parsed(word: int) -> Tps | None:
     def field(first: int, last: int) -> int:
         return word >> (_WORD_BITS - last) & (1 << last - first + 1) - 1
 
-    if field(1, 16) not in _SYNC_WORDS:
-        return None
     rest = word
     while rest.bit_length() >= _BCH_GENERATOR.bit_length():
         rest ^= _BCH_GENERATOR << rest.bit_length() - _BCH_GENERATOR.bit_length()

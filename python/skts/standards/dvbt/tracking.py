@@ -5,6 +5,7 @@ Delays are in samples of the transmitter, from the timing's delay 0.
 """
 
 import math
+import statistics
 import warnings
 from dataclasses import dataclass, replace
 
@@ -47,7 +48,7 @@ _ADVANCES = np.linspace(-0.5, 0.5, 129)
 """The places tried for the window, in guards about the middle of the paths."""
 _RINGING = 1e-4
 """What the square of a path's distance from the middle of the guard costs, beside its overhang."""
-VARIANCE_STEP = 32
+VARIANCE_STEP = 64
 """The error variance changes slowly over the carriers, and is taken on one in so many."""
 _WATCHED_PILOTS = 63
 """Of each symbol, for its own noise."""
@@ -55,8 +56,8 @@ _LEAST_NOISE = 1e-5
 """Against the signal. More certainty gains nothing."""
 _FEWEST_PILOTS = 2048
 """In a batch. The estimate takes only as many as keep its error near `_ERROR_SHARE`, since they cost time."""
-_ERROR_SHARE = 0.01
-"""Of the noise variance: 0.04 dB."""
+_ERROR_SHARE = 0.025
+"""Of the noise variance: 0.1 dB."""
 _SHIFT_GAIN = 0.3
 """The share of the paths' movement from batch to batch that is put down to the SFO."""
 _STALE_CYCLES = 0.2
@@ -143,16 +144,23 @@ class Tracker:
         seen, expected = self._at(pilots, received), self._at(pilots, response)
         expected *= self.mode.pilot_values(pilots)
         # The median ignores the few pilots under a tone.
-        own = np.median(abs(seen - expected) ** 2, axis=1) / math.log(2)
+        own = np.sort(abs(seen - expected))[:, _WATCHED_PILOTS // 2] ** 2 / math.log(2)
         own *= 1 - 2 / math.sqrt(pilots.shape[1])
         least = max(estimate.noise_var, _LEAST_NOISE * float(np.mean(abs(seen) ** 2)))
         error_var = estimate.error_var(carriers[::VARIANCE_STEP], single=True)
+        self._choose_pilots(float(error_var.mean()) / least, len(received))
         error_var += np.maximum(own, least)[:, None]
         return response, error_var
 
     def pilots(self, numbers: Array, count: int | None = None) -> Array:
         """The carriers (T, K) of `count` of the scattered pilots in each of these symbols, or of all."""
         return np.sort(self._pilots[:, :count])[numbers.astype(int) % SCATTERED_PERIOD]
+
+    def _choose_pilots(self, error_share: float, symbols: int) -> None:
+        ratio = min(max(error_share / _ERROR_SHARE, 0.5), 4)
+        if not 0.5 < ratio < 1.5:
+            most = symbols * self._pilots.shape[1]
+            self._pilots_wanted = max(min(ratio * self._pilots_wanted, most), _FEWEST_PILOTS)
 
     def _at(self, carriers: Array, spectra: Array) -> Array:
         """What each row of `spectra` (T, C) has on its `carriers` (T, K)."""
@@ -193,7 +201,7 @@ class Tracker:
         if held > start:
             samples = np.pad(samples, (held - start, 0))
         if self._batches:  # A transmitter that starts, with its interleaver empty, sends impulses of its own.
-            samples = without_impulses(samples)
+            samples = without_impulses(samples, self.mode)
         samples = samples.conj() if self.iq_swapped else samples
         samples = without_neighbours(samples, self.mode, self.timing) if self._filtered else samples
         return samples, self.timing.renumbered(-start)
@@ -207,11 +215,6 @@ class Tracker:
             return None
         estimate = self._without_aliases(received, self._fitted(received, self._centre, self._estimate))
         self._estimate = estimate
-        error = float(estimate.error_var(self._tps, estimate.times[::3], single=True).mean())
-        ratio = np.clip(error / (_ERROR_SHARE * estimate.noise_var or 1), 0.5, 4)
-        if not 0.5 < ratio < 1.5:
-            most = len(received) * self._pilots.shape[1]
-            self._pilots_wanted = max(min(ratio * self._pilots_wanted, most), _FEWEST_PILOTS)
         self._steer(estimate, float(np.angle(turns.sum())) / (2 * np.pi))
         return estimate
 
@@ -268,7 +271,7 @@ class Tracker:
         mode, times = self.mode, estimate.times
         sample_s = 1 / (mode.fft_len * mode.spacing_hz)
         offsets = estimate.offsets()
-        drift = float(np.median(np.diff(offsets.timing)))  # The median ignores jumps.
+        drift = statistics.median(np.diff(offsets.timing).tolist())  # The median ignores jumps.
         delays, powers = _profile(estimate)
         last, self._last_profile = self._last_profile, None if drift else (delays, powers)
         if last and not drift:  # A drift too slow to show within a batch shows from one to the next.

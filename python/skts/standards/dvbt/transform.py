@@ -5,11 +5,14 @@ from scipy import signal
 
 from ...bindings import core
 from ...phy import Array
+from ...phy.sync import impulses
 from ...phy.sync.timing import TAPER_LEN, Timing
 from .mode import Mode
 
 _RATE_ROOM = 1.002
 """The sample rate may rise by this factor, which is far beyond any SFO."""
+_TOLERANCE_BINS = 0.002
+"""While no carrier is further from an FFT's bin, that FFT serves. It leaves interference at -54 dB."""
 _IMPULSE_RATIO = 5
 """In mean amplitudes. A sample of OFDM exceeds it once in 300 million."""
 _LEVEL_PARTS, _LEVEL_STRIDE = 16, 23
@@ -24,7 +27,7 @@ class Transform:
     def __init__(self, mode: Mode, rate: float, gain: float = 1.0) -> None:
         self._mode, self.gain = mode, gain
         self._longest = _RATE_ROOM * rate / mode.spacing_hz
-        self._kernel = core().ChirpZ(2 * mode.edge + 1, self._longest, TAPER_LEN)
+        self._kernel = core().ChirpZ(2 * mode.edge + 1, self._longest, TAPER_LEN, _TOLERANCE_BINS)
 
     def __call__(self, samples: Array, timing: Timing, starts_s: Array) -> Array:
         """All carriers (T, C) of the symbols whose useful parts begin at `starts_s`."""
@@ -40,12 +43,12 @@ class Transform:
         return self._kernel.run(samples, windows, useful_len, lowest, self.gain / useful_len)
 
 
-def without_impulses(samples: Array) -> Array:
-    """With zeros for the samples that stand far above the loudest stretch."""
+def without_impulses(samples: Array, mode: Mode) -> Array:
+    """`impulses.blanked`, which is spared where no sample stands far above the loudest stretch."""
     some = abs(samples[::_LEVEL_STRIDE])
     levels = some[: len(some) // _LEVEL_PARTS * _LEVEL_PARTS].reshape(_LEVEL_PARTS, -1).mean(axis=1)
     limit, parts = _IMPULSE_RATIO * levels.max(), samples.view(np.float32)
-    return np.where(abs(samples) > limit, 0, samples) if max(parts.max(), -parts.min()) > limit else samples
+    return impulses.blanked(samples, 0, mode.fft_len) if max(parts.max(), -parts.min()) > limit else samples
 
 
 def is_wide(mode: Mode, rate: float) -> bool:
