@@ -5,6 +5,6 @@ the SFO, the CFO and the place of the scattered pilots in samples at any suffici
 to the sounder.
 
 `receiver` runs the rest, a batch of symbols at a time: `tracking` follows the signal and estimates its
-channel from what `transform` demodulates, `tps` reads the modulation and the code rate, `inner` decodes cells
-to bits, and `outer` makes Reed-Solomon codewords of those.
+channel from what `transform` demodulates, steered by the `paths`; `tps` reads the modulation and the code
+rate, `inner` decodes cells to bits, and `outer` makes Reed-Solomon codewords of those.
 """

@@ -18,6 +18,7 @@ from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
 from ...phy.sync.timing import TAPER_LEN, Timing
+from . import paths
 from .mode import SCATTERED_PERIOD, Mode
 from .transform import Transform, is_wide, without_impulses, without_neighbours
 
@@ -34,8 +35,8 @@ _USED_SHARE = 0.95
 """Of the period after which the scattered pilots see delays repeat."""
 _RANGE_GUARDS = 4
 """A wider range than this many guards would hold only echoes that no window can serve."""
-_WEAKEST_PATH = 1e-3
-"""Against the strongest. Weaker ones do not move the range."""
+_EXTENT_MARGIN = 16
+"""How far beyond the rough delays a search from nothing looks."""
 _RANGE_SLACK = 0.05
 """The share of its width by which the range may be off centre."""
 _LEAST_GAP = 0.15
@@ -44,10 +45,6 @@ _MISFIT = 2.0
 """The TPS cells' error, in variances, from which a path may have been taken for its alias."""
 _LONGEST_REST = 32
 """In batches, between trials of aliases that bring nothing."""
-_ADVANCES = np.linspace(-0.5, 0.5, 129)
-"""The places tried for the window, in guards about the middle of the paths."""
-_RINGING = 1e-4
-"""What the square of a path's distance from the middle of the guard costs, beside its overhang."""
 VARIANCE_STEP = 64
 """The error variance changes slowly over the carriers, and is taken on one in so many."""
 _WATCHED_PILOTS = 63
@@ -213,12 +210,31 @@ class Tracker:
         turns = steady[1:] * steady[:-1].conj()
         if not abs(turns.sum()) ** 2 > _PRESENT_SCORE * turns.size:
             return None
-        estimate = self._without_aliases(received, self._fitted(received, self._centre, self._estimate))
+        estimate = self._without_aliases(
+            received,
+            self._fitted(received, self._range(received, self._centre, self._estimate), self._estimate),
+        )
         self._estimate = estimate
         self._steer(estimate, float(np.angle(turns.sum())) / (2 * np.pi))
         return estimate
 
-    def _fitted(self, received: Array, centre: float, start: OfdmEstimate | None) -> OfdmEstimate:
+    def _range(self, received: Array, centre: float, start: OfdmEstimate | None) -> tuple[float, float]:
+        """Where to look for paths. A search from nothing is slow, so it looks only where there is power."""
+        low, high = centre - self._width / 2, centre + self._width / 2
+        if start:
+            return low, high
+        pilots = self.pilots(self._next + np.arange(len(received)))
+        rough = paths.rough_delays(
+            self.mode, pilots, self._at(pilots, received) / self.mode.pilot_values(pilots)
+        )
+        rough = low + (rough - low) % self._period
+        if not len(rough := rough[rough < high]):
+            return low, high
+        return max(rough.min() - _EXTENT_MARGIN, low), min(rough.max() + _EXTENT_MARGIN, high)
+
+    def _fitted(
+        self, received: Array, delay_range: tuple[float, float], start: OfdmEstimate | None
+    ) -> OfdmEstimate:
         numbers = self._next + np.arange(len(received))
         pilots = self.pilots(numbers, math.ceil(self._pilots_wanted / len(numbers)))
         return estimate_ofdm(
@@ -226,7 +242,7 @@ class Tracker:
             self.mode.pilot_values(pilots),
             pilots,
             fft_len=self.mode.fft_len,
-            delay_range=(centre - self._width / 2, centre + self._width / 2),
+            delay_range=delay_range,
             times=numbers,
             start=start,
         )
@@ -238,7 +254,7 @@ class Tracker:
         cells are not.
         """
         misfit = self._misfit(received, estimate)
-        delays, powers = _profile(estimate)
+        delays, powers = paths.profile(estimate)
         if misfit < _MISFIT * estimate.noise_var:
             self._rest = self._failed_trials = 0
             self._anchor = float(delays[powers.argmax()]) if len(delays) else self._anchor
@@ -248,13 +264,13 @@ class Tracker:
             return estimate
         self._failed_trials += 1
         self._rest = min(1 << min(self._failed_trials, 16), _LONGEST_REST)
-        places = np.sort(delays[powers > _WEAKEST_PATH * powers.max()] % self._period)
+        places = np.sort(delays[powers > paths.WEAKEST_PATH * powers.max()] % self._period)
         gaps = np.diff(places, append=places[0] + self._period)
         for cut in (places + gaps / 2)[gaps > _LEAST_GAP * self._period]:
             centre = self._anchor + (cut - self._anchor) % self._period - self._period / 2
-            if (abs(delays[powers > _WEAKEST_PATH * powers.max()] - centre) < self._period / 2).all():
+            if (abs(delays[powers > paths.WEAKEST_PATH * powers.max()] - centre) < self._period / 2).all():
                 continue  # That is the present reading.
-            other = self._fitted(received, centre, None)
+            other = self._fitted(received, self._range(received, centre, None), None)
             if (less := self._misfit(received, other)) < misfit:
                 estimate, misfit, self._centre = other, less, centre
         return estimate
@@ -272,10 +288,10 @@ class Tracker:
         sample_s = 1 / (mode.fft_len * mode.spacing_hz)
         offsets = estimate.offsets()
         drift = statistics.median(np.diff(offsets.timing).tolist())  # The median ignores jumps.
-        delays, powers = _profile(estimate)
+        delays, powers = paths.profile(estimate)
         last, self._last_profile = self._last_profile, None if drift else (delays, powers)
         if last and not drift:  # A drift too slow to show within a batch shows from one to the next.
-            drift = _SHIFT_GAIN * _shift(last, (delays, powers)) / len(times)
+            drift = _SHIFT_GAIN * paths.shift(last, (delays, powers)) / len(times)
         turn = float(np.angle(np.exp(1j * np.diff(offsets.phase)).sum())) / (2 * np.pi)
         if abs(turn - rough_turn) > 0.5 / SCATTERED_PERIOD:  # The scattered pilots have shown an alias.
             turn = rough_turn
@@ -287,40 +303,14 @@ class Tracker:
         if (abs(turn) + abs(drift) * mode.edge / mode.fft_len) * len(times) > _STALE_CYCLES:
             self._estimate = None
         if len(delays):
-            strong = delays[powers > _WEAKEST_PATH * powers.max()]
+            strong = delays[powers > paths.WEAKEST_PATH * powers.max()]
             middle = float(strong.min() + strong.max()) / 2
             if abs(middle - self._centre) > _RANGE_SLACK * self._width:
                 self._centre = middle
-            timing = replace(timing, advance_s=_best_advance(delays, powers, self._guard) * sample_s)
+            timing = replace(timing, advance_s=paths.best_advance(delays, powers, self._guard) * sample_s)
         if abs(self._centre) > self._period / 2:  # The paths have wandered off.
             shift, self._estimate, self._last_profile = self._centre, None, None
             timing = timing.adjusted(times[-1] * mode.symbol_s, delay_s=shift * sample_s)
             timing = replace(timing, advance_s=timing.advance_s + shift * sample_s)
             self._centre, self._anchor = 0.0, self._anchor - shift
         self.timing = timing
-
-
-def _profile(estimate: OfdmEstimate) -> tuple[Array, Array]:
-    """The delays and the powers of the paths and the scatter."""
-    delays, powers = map(
-        np.concatenate, zip((estimate.delays, estimate.powers), estimate.scatter, strict=True)
-    )
-    return delays[powers > 0], powers[powers > 0]
-
-
-def _shift(earlier: tuple[Array, Array], later: tuple[Array, Array]) -> float:
-    """By how much one profile lies behind another, if that is less than a sample or so."""
-    apart = later[0] - earlier[0][:, None]
-    weights = np.outer(earlier[1], later[1]) * np.exp(-(apart**2) / 2)
-    return float(np.sum(weights * apart) / weights.sum()) if weights.any() else 0.0
-
-
-def _best_advance(delays: Array, powers: Array, guard: float) -> float:
-    """How early to open the window so that the least power comes from the neighbouring symbols.
-
-    A path brings none while 0 ≤ delay + advance ≤ guard, and beyond that in proportion to its overhang.
-    """
-    advances = guard / 2 - np.average(delays, weights=powers) + _ADVANCES * guard
-    off_middle = abs(delays + advances[:, None] - guard / 2)
-    costs = np.maximum(off_middle + TAPER_LEN - guard / 2, 0) + _RINGING * off_middle**2 / guard
-    return float(advances[np.sum(costs * powers, axis=1).argmin()])
