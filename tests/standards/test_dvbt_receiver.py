@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from gnuradio import dtv
+from gnuradio.blocks import stream_to_vector, vector_to_stream
 from gnuradio.skts.channels.filtering import FadingFilter
-from gnuradio.skts.experiments.broadcast import Broadcast, decode
+from gnuradio.skts.experiments.broadcast import REED_SOLOMON, Broadcast, decode, through
 from gnuradio.skts.experiments.studies.links.dvbt import RATE, TABLE_A1_DB, TU6
+from gnuradio.skts.standards.dvbt.outer import encoded
 from gnuradio.skts.standards.dvbt.receiver import Receiver
 from gnuradio.skts.standards.dvbt.tps import CODE_RATES, MODULATIONS, Tps, TpsReader
 from scipy.signal import resample
@@ -157,6 +160,18 @@ def test_what_is_given_needs_no_tps():
 def test_the_reason_for_no_packets_is_given(signal, snr_db, given, lock, words):
     found, reports = receive(*programme(*signal), snr_db, **given)
     assert not found and reports[-1]["lock"] == lock and words in reports[-1]["reason"]
+
+
+def test_parity_is_that_of_the_stock_encoder():
+    packets = np.random.default_rng(0).integers(256, size=(8, 188), dtype=np.uint8)
+    stock = through(
+        packets.ravel(),
+        np.uint8,
+        stream_to_vector(1, 188),
+        dtv.dvbt_reed_solomon_enc(*REED_SOLOMON, 1),
+        vector_to_stream(1, 204),
+    )
+    assert np.array_equal(encoded(packets).ravel(), stock)
 
 
 def test_a_wrong_tps_bit_fails_the_check():

@@ -1,4 +1,4 @@
-"""DVB-T's outer code, by GNU Radio's Reed-Solomon blocks: codewords in, sound transport packets out."""
+"""DVB-T's outer code, by GNU Radio's Reed-Solomon decoder: codewords in, sound transport packets out."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -49,10 +49,10 @@ class _Syncs(Worker):
 
 
 class _Gate(Worker):
-    """Takes each codeword as it came, and as decoded and encoded again."""
+    """Takes each codeword as it came, and its packet as decoded."""
 
     def __init__(self, counts: Counts) -> None:
-        super().__init__("dvbt_rx", [CODEWORD, CODEWORD], [np.uint8])
+        super().__init__("dvbt_rx", [CODEWORD, vector(np.uint8, outer.PACKET_BYTES)], [np.uint8])
         self._counts = counts
 
     def reset(self) -> None:
@@ -60,10 +60,10 @@ class _Gate(Worker):
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
         received, decoded = inputs
-        errors = outer.with_syncs(received) ^ decoded
+        errors = outer.with_syncs(received) ^ outer.encoded(decoded)
         # The stock decoder passes on what it cannot correct, without a word. No codeword is near that.
         sound = (np.count_nonzero(errors, axis=1) <= outer.CORRECTABLE_BYTES) & (errors[:, 0] == 0)
-        self.emit(0, outer.descrambled(decoded[sound, : outer.PACKET_BYTES], received[sound, 0]).ravel())
+        self.emit(0, outer.descrambled(decoded[sound], received[sound, 0]).ravel())
         errors = errors[sound]
         self._counts.packets += len(errors)
         self._counts.packets_lost += len(sound) - len(errors)
@@ -79,11 +79,6 @@ class TransportDecoder(gr.hier_block2):
     def __init__(self, counts: Counts) -> None:
         super().__init__("dvbt_transport", signature([CODEWORD.itemsize]), signature([1]))
         gate = Block(_Gate(counts))
-        decoder, encoder = (
-            dtv.dvbt_reed_solomon_dec(*REED_SOLOMON, 1),
-            dtv.dvbt_reed_solomon_enc(*REED_SOLOMON, 1),
-        )
+        decoder = paged(dtv.dvbt_reed_solomon_dec(*REED_SOLOMON, 1), _BUFFER_BYTES)
         self.connect(self, gate, self)
-        self.connect(
-            self, Block(_Syncs()), paged(decoder, _BUFFER_BYTES), paged(encoder, _BUFFER_BYTES), (gate, 1)
-        )
+        self.connect(self, Block(_Syncs()), decoder, (gate, 1))

@@ -12,7 +12,7 @@ from ._block import Block, signature
 from ._transport import CODEWORD, Counts, TransportDecoder
 from ._worker import Tag, Worker
 
-_SLACK = 1 << 21
+_SLACK = 1 << 20
 """Samples of buffer upstream, so that a radio does not overflow during a search."""
 _LOG_AFTER_S = 1.0
 """How long, in seconds of samples, a trouble lasts before it is logged."""
@@ -20,6 +20,8 @@ _AT_START: dict[str, Any] = {"time_s": 0.0, "lock": "none", "reason": "too few s
 
 
 class _Demodulator(Worker):
+    max_items = 1 << 17  # More would only push the receiver's arrays out of the cache.
+
     def __init__(self, receiver: Receiver, counts: Counts) -> None:
         super().__init__("dvbt_rx", [np.complex64], [CODEWORD], messages=["status"])
         self._receiver, self._counts = receiver, counts

@@ -11,6 +11,7 @@ PACKET_BYTES, CODEWORD_BYTES, CORRECTABLE_BYTES = 188, 204, 8
 SYNC, INVERTED_SYNC = 0x47, 0xB8
 GROUP_PACKETS = 8
 """The dispersal starts anew after so many packets, of which the first has its sync byte inverted."""
+_FIELD_POLYNOMIAL = 0x11D
 _BRANCHES = 12
 _CODEWORD_BITS = 8 * CODEWORD_BYTES
 _SYNCS = np.array([INVERTED_SYNC] + [SYNC] * (GROUP_PACKETS - 1), np.uint8)
@@ -106,6 +107,34 @@ class Framer:
 def with_syncs(codewords: Array) -> Array:
     """The `Framer`'s codewords as they were sent, but for errors."""
     return np.column_stack([_SYNCS[codewords[:, 0]], codewords[:, 1:]])
+
+
+def encoded(packets: Array) -> Array:
+    """The codewords (N, 204) of `packets` (N, 188). The code is linear, so each byte adds its own parity."""
+    rows = _parities().take(packets.T + 256 * np.arange(PACKET_BYTES)[:, None], axis=0)
+    return np.hstack([packets, np.bitwise_xor.reduce(rows).view(np.uint8)])
+
+
+@cache
+def _parities() -> Array:
+    """Of each value of each byte alone, as two words: (188 * 256, 2). The generator's roots are α⁰ to α¹⁵."""
+    doubled = (np.arange(256) << 1 ^ np.where(np.arange(256) & 0x80, _FIELD_POLYNOMIAL, 0)).astype(np.uint8)
+    times, multiple = np.zeros((256, 256), np.uint8), np.arange(256, dtype=np.uint8)
+    for bit in range(8):
+        times[np.arange(256) >> bit & 1 == 1] ^= multiple
+        multiple = doubled[multiple]
+    generator, root = np.ones(1, np.uint8), 1
+    for _ in range(CODEWORD_BYTES - PACKET_BYTES):
+        generator, root = np.pad(generator, (0, 1)) ^ np.pad(times[root, generator], (1, 0)), doubled[root]
+    remainders = [generator[1:]]  # Of x¹⁶, x¹⁷ and so on.
+    while len(remainders) < PACKET_BYTES:
+        last = remainders[-1]
+        remainders.append(np.append(last[1:], np.uint8(0)) ^ times[last[0], generator[1:]])
+    return (
+        np.ascontiguousarray(times[np.array(remainders[::-1])].transpose(0, 2, 1))
+        .view(np.uint64)
+        .reshape(-1, 2)
+    )
 
 
 def descrambled(packets: Array, places: Array) -> Array:
