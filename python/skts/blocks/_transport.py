@@ -21,7 +21,7 @@ _BUFFER_BYTES = 1 << 19
 def paged(block: Any, least_bytes: int = 1 << 16) -> Any:
     """`block`, with an output buffer of whole pages: GNU Radio warns of each that it has to round up.
 
-    The default is GNU Radio's own size. The stock DVB-T receiver fails in larger buffers.
+    The default is GNU Radio's own size. Some stock DVB-T blocks fail in larger buffers.
     """
     size = block.output_signature().sizeof_stream_item(0)
     items = whole_pages(size)

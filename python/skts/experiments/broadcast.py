@@ -1,13 +1,17 @@
 """DVB-T outside a user's flowgraph: GNU Radio's transmitter and receiver, and ours on pieces of samples."""
 
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import digital, dtv, fft, gr
-from gnuradio.blocks import vector_to_stream
+from gnuradio.blocks import file_sink, file_source, vector_to_stream
 from numpy.typing import NDArray
 
 from ..blocks._transport import CODEWORD, REED_SOLOMON, Counts, TransportDecoder, paged
@@ -88,6 +92,22 @@ class Broadcast:
             dtv.dvbt_reed_solomon_dec(*REED_SOLOMON, GROUP_PACKETS),
             dtv.dvbt_energy_descramble(GROUP_PACKETS),
         ]
+
+    def stock_stream(self, samples: NDArray[np.complex64]) -> bytes:
+        """What that receiver delivers. It gets a process of its own: in fading it can corrupt memory."""
+        with tempfile.TemporaryDirectory() as folder:
+            given, result = Path(folder, "samples"), Path(folder, "stream")
+            samples.tofile(given)
+            code = f"from {__name__} import Broadcast; {self!r}.stock_file({str(given)!r}, {str(result)!r})"
+            done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+            if done.returncode > 0 or not result.exists():  # A crash, by a signal, counts as its loss.
+                raise OSError(f"the stock DVB-T receiver did not run: {done.stderr.strip()}")
+            return result.read_bytes()
+
+    def stock_file(self, samples_path: str, stream_path: str) -> None:
+        sink = file_sink(1, stream_path)
+        sink.set_unbuffered(True)
+        run_chain(file_source(gr.sizeof_gr_complex, samples_path), *self.stock_receiver(), sink)
 
     def _inner(self) -> tuple[Any, Any, Any]:
         return (

@@ -53,6 +53,8 @@ _LEAST_NOISE = 1e-5
 """Against the signal. More certainty gains nothing."""
 _FEWEST_PILOTS = 2048
 """In a batch. The estimate takes only as many as keep its error near `_ERROR_SHARE`, since they cost time."""
+_PILOTS_PER_DELAY = 20
+"""For each sample that the paths span. With fewer, the estimator spends long on trials of scatter."""
 _ERROR_SHARE = 0.025
 """Of the noise variance: 0.1 dB."""
 _SHIFT_GAIN = 0.3
@@ -91,6 +93,7 @@ class Tracker:
         self._width = min(_USED_SHARE * self._period, _RANGE_GUARDS * self._guard)
         self._centre = 0.0
         """Of the range of delays."""
+        self._span_of_paths = 0.0
         self._anchor = 0.0
         """The delay of a path that is known to be no alias."""
         self._batches = self._rest = self._failed_trials = 0
@@ -236,7 +239,9 @@ class Tracker:
         self, received: Array, delay_range: tuple[float, float], start: OfdmEstimate | None
     ) -> OfdmEstimate:
         numbers = self._next + np.arange(len(received))
-        pilots = self.pilots(numbers, math.ceil(self._pilots_wanted / len(numbers)))
+        span = self._span_of_paths if start else delay_range[1] - delay_range[0]
+        wanted = max(self._pilots_wanted, _PILOTS_PER_DELAY * span)
+        pilots = self.pilots(numbers, math.ceil(wanted / len(numbers)))
         return estimate_ofdm(
             self._at(pilots, received),
             self.mode.pilot_values(pilots),
@@ -304,6 +309,7 @@ class Tracker:
             self._estimate = None
         if len(delays):
             strong = delays[powers > paths.WEAKEST_PATH * powers.max()]
+            self._span_of_paths = float(np.ptp(strong))
             middle = float(strong.min() + strong.max()) / 2
             if abs(middle - self._centre) > _RANGE_SLACK * self._width:
                 self._centre = middle

@@ -29,7 +29,7 @@ from ....standards.dvbt.tps import CODE_RATES
 from ....standards.dvbt.tracking import VARIANCE_STEP, Tracker
 from ....standards.dvbt.transform import Transform
 from ...baselines.wiener import jakes_kernel
-from ...broadcast import SUPERFRAME_SYMBOLS, Broadcast, decode, through
+from ...broadcast import SUPERFRAME_SYMBOLS, Broadcast, decode
 from ..study import LOSS, Case, Options, Score, Study, draw_seed
 
 MODE, RATE = Mode(2048, 4, 8e6), 64e6 / 7
@@ -171,7 +171,7 @@ def _losses(
     air = _Air(sent, doppler_hz, (0, _ECHO_LEN), draw_seed(rng))
     samples = air.noisy(rng, snr_db)
     streams = {
-        "Stock": through(samples, np.uint8, *broadcast.stock_receiver()).tobytes(),
+        "Stock": broadcast.stock_stream(samples),
         "Wiener": _received(samples, partial(_Wiener, air))[0],
         "sKTS": _received(samples, Tracker)[0],
         "Told": _received(samples, partial(_Told, air))[0],
@@ -200,7 +200,7 @@ def _cases(options: Options) -> Iterator[Case]:
             yield Case("Equal echo at 50 µs", {"row": f"{snr_db} dB", "snr_db": snr_db, "doppler_hz": None})
         for snr_db in 12, 14, 16, 20, 25:
             yield Case("TU6 at 50 Hz", {"row": f"{snr_db} dB", "snr_db": snr_db, "doppler_hz": 50})
-    for hertz in options.pick((10, 100, 200, 400, 500)):
+    for hertz in options.pick((10, 100, 200, 300, 400)):
         yield Case("TU6 at 25 dB", {"row": f"{hertz} Hz", "snr_db": 25, "doppler_hz": hertz})
     for modulation in options.pick(list(TABLE_A1_DB)):
         for code_rate in options.pick(CODE_RATES):
