@@ -196,9 +196,9 @@ def _thresholds(rng: np.random.Generator, modulation: str, code_rate: str) -> It
 
 def _cases(options: Options) -> Iterator[Case]:
     if not options.quick:
-        for snr_db in 10, 11, 12, 25:
+        for snr_db in 8, 9, 10, 25:
             yield Case("Equal echo at 50 µs", {"row": f"{snr_db} dB", "snr_db": snr_db, "doppler_hz": None})
-        for snr_db in 12, 14, 16, 20, 25:
+        for snr_db in 10, 11, 12, 14, 25:
             yield Case("TU6 at 50 Hz", {"row": f"{snr_db} dB", "snr_db": snr_db, "doppler_hz": 50})
     for hertz in options.pick((10, 100, 200, 300, 400)):
         yield Case("TU6 at 25 dB", {"row": f"{hertz} Hz", "snr_db": 25, "doppler_hz": hertz})
