@@ -8,6 +8,7 @@ DenseOperator::DenseOperator(const Complex* matrices, Index length, Index rows, 
   const Index size = rows * taps;
   fixed = same || std::equal(matrices + size, matrices + length * size, matrices);
   diversity = fixed ? 0 : 1;
+  if (fixed) cycle = 1;
   high = static_cast<double>(taps - 1);
   grid = ramp(taps);
   grid_energy.setZero(taps);
@@ -26,19 +27,20 @@ Eigen::Map<const CMat> DenseOperator::transposed(Index t) const {
 }
 
 Atoms DenseOperator::atoms(const Vec& positions) const {
-  const Index count = positions.size(), distinct = fixed ? 1 : symbols();
-  Atoms result{
-      positions, Lanes(count * lanes()), {Mat(distinct * rows_, count), Mat(distinct * rows_, count)}};
+  const Index count = positions.size();
+  Meter::add(4 * count * cycle * rows_);
+  Atoms result{positions,
+               Lanes(count * first_lane[cycle]),
+               {},
+               {Mat(cycle * rows_, count), Mat(cycle * rows_, count)}};
   for (Index k = 0; k < count; ++k) {
-    for (Index t = 0; t < distinct; ++t) {
-      const auto column = transposed(t).row(static_cast<Index>(positions(k)));
-      result.factor.re.col(k).segment(t * rows_, rows_) = column.real();
-      result.factor.im.col(k).segment(t * rows_, rows_) = column.imag();
-      for (Index n = 0; n < rows_; ++n)
-        put(result.columns, (k * lanes() + first_lane[t]) * kLanes + n, column(n));
+    for (Index t = 0; t < cycle; ++t) {
+      const auto own = transposed(t).row(static_cast<Index>(positions(k)));
+      result.factor.re.col(k).segment(t * rows_, rows_) = own.real();
+      result.factor.im.col(k).segment(t * rows_, rows_) = own.imag();
+      const Index first = column(result, t, k) * kLanes;
+      for (Index n = 0; n < rows_; ++n) put(result.columns, first + n, own(n));
     }
-    const auto first = result.columns.begin() + k * lanes();
-    for (Index t = distinct; t < symbols(); ++t) std::copy_n(first, first_lane[1], first + first_lane[t]);
   }
   return result;
 }

@@ -1,8 +1,6 @@
 #include <gnuradio/skts/model/ofdm_operator.h>
 #include <gnuradio/skts/numeric/phasor.h>
 
-#include <cstring>
-
 namespace skts {
 namespace {
 
@@ -33,11 +31,23 @@ Index first_return(const Pilots& pilots) {
   return 0;
 }
 
+// Whether every symbol has the carriers and magnitudes of the one `cycle` before it.
+bool repeats(const Pilots& pilots, Index cycle) {
+  const Indices& counts = pilots.counts;
+  const Index rest = pilots.size() - std::accumulate(counts.begin(), counts.begin() + cycle, Index{0});
+  return std::equal(counts.begin() + cycle, counts.end(), counts.begin()) &&
+         pilots.carriers.head(rest) == pilots.carriers.tail(rest) &&
+         ((pilots.magnitudes.head(rest) - pilots.magnitudes.tail(rest)).array().abs() <=
+          std::numeric_limits<float>::epsilon() * pilots.magnitudes.head(rest).array())
+             .all();
+}
+
 }  // namespace
 
 OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
     : fft_len(settings.fft_len), fft_(scan_size(pilots.carriers)) {
   lay_out(pilots.counts);
+  Meter::add(30 * observations + 10 * fft_.size());
   const IVec& carriers = pilots.carriers;
   const double n = fft_len;
   low = settings.low;
@@ -54,12 +64,14 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   for (const auto carrier : carriers) place[carrier - first] = 0;
   for (std::size_t i = 0; i < place.size(); ++i) {
     if (place[i] < 0) continue;
+    if (i == 0 || place[i - 1] < 0) runs_.push_back(static_cast<int>(used_.size()));
     place[i] = static_cast<int>(used_.size());
     used_.push_back(first + static_cast<std::int64_t>(i));
     slots_.push_back(static_cast<int>(fft_.slot(used_.back())));
   }
 
   const auto used = count(used_);
+  runs_.push_back(static_cast<int>(used));
   factor_weights.setZero(used);
   share.setZero(symbols());
   entry_.assign(lanes() * kLanes, 0);
@@ -90,86 +102,16 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   diversity = std::max(0.0, 1 - 2.0 * observations / static_cast<double>(symbols() * used));
   const double turns = static_cast<double>(symbols() * used) / observations;
   const double period = alias_period > 0 ? alias_period : resolution * counts[0];
-  if (const Index cycle = first_return(pilots); admits(low - resolution + period))
-    stagger = alias_period > 0 ? std::max<double>(cycle, turns) : cycle == std::round(turns) ? cycle : 1;
+  const Index again = first_return(pilots);
+  if (again && repeats(pilots, again)) cycle = again;
+  if (admits(low - resolution + period))
+    stagger = alias_period > 0 ? std::max<double>(again, turns) : again == std::round(turns) ? again : 1;
 
   first_bin_ = static_cast<Index>(std::floor(low / step()));
   const Index bins = std::min(static_cast<Index>(std::ceil(high / step())) - first_bin_ + 1, fft_.size());
   grid.resize(bins);
   for (Index g = 0; g < bins; ++g) grid(g) = step() * static_cast<double>(first_bin_ + g);
   grid_energy.setConstant(bins, total);
-}
-
-Atoms OfdmOperator::atoms(const Vec& positions) const {
-  const Index count = positions.size(), used = factor_weights.size();
-  Atoms result{positions, {}, {Mat(used, count), Mat(used, count)}};
-  result.columns.reserve(count * lanes());
-  const Index span = used_.back() - used_.front() + 1;
-  const bool dense = span < 3 * used;  // filling a table pays if a third of it is used
-  std::vector<Complex> table(dense ? span : 0);
-  std::vector<std::complex<float>> single(used), gathered(entry_.size());
-  Phasor phasor;
-  for (Index k = 0; k < count; ++k) {
-    phasor.reset(-kTau * positions(k) / static_cast<double>(fft_len), used_.front(), used_.back());
-    if (dense) phasor.fill(table.data(), span);
-    double *re = result.factor.re.col(k).data(), *im = result.factor.im.col(k).data();
-    for (Index c = 0; c < used; ++c) {
-      const Complex value = dense ? table[used_[c] - used_.front()] : phasor(used_[c]);
-      re[c] = value.real();
-      im[c] = value.imag();
-    }
-    auto* parts = reinterpret_cast<float*>(single.data());
-    for (Index c = 0; c < used; ++c) {
-      parts[2 * c] = static_cast<float>(re[c]);
-      parts[2 * c + 1] = static_cast<float>(im[c]);
-    }
-    // Gathering whole values and splitting them afterwards lets the second loop use vector instructions.
-    for (std::size_t row = 0; row < gathered.size(); ++row)
-      std::memcpy(&gathered[row], &single[entry_[row]], sizeof(single[0]));
-    const auto* values = reinterpret_cast<const float*>(gathered.data());
-    for (Index b = 0; b < lanes(); ++b, values += 2 * kLanes) {
-      Lane lane;
-      const float* magnitudes = magnitudes_[b].data();
-#pragma omp simd
-      for (Index i = 0; i < kLanes; ++i) {
-        lane.re[i] = values[2 * i] * magnitudes[i];
-        lane.im[i] = values[2 * i + 1] * magnitudes[i];
-      }
-      result.columns.push_back(lane);
-    }
-  }
-  return result;
-}
-
-// The derivative of a column is -i frequency times it, so the three sums share one product.
-Grams OfdmOperator::grams(const Atoms& atoms) const {
-  const Index count = atoms.positions.size(), used = factor_weights.size();
-  Grams result{CMat(count, count), CMat(count, count), CMat(count, count)};
-  const double *w0 = factor_weights.data(), *w1 = weights_1_.data(), *w2 = weights_2_.data();
-  for (Index l = 0; l < count; ++l) {
-    const double *c = atoms.factor.re.col(l).data(), *d = atoms.factor.im.col(l).data();
-    for (Index k = l; k < count; ++k) {
-      const double *a = atoms.factor.re.col(k).data(), *b = atoms.factor.im.col(k).data();
-      double re0 = 0, im0 = 0, re1 = 0, im1 = 0, re2 = 0, im2 = 0;
-#pragma omp simd reduction(+ : re0, im0, re1, im1, re2, im2)
-      for (Index n = 0; n < used; ++n) {
-        const double re = a[n] * c[n] + b[n] * d[n], im = a[n] * d[n] - b[n] * c[n];
-        re0 += w0[n] * re;
-        im0 += w0[n] * im;
-        re1 += w1[n] * re;
-        im1 += w1[n] * im;
-        re2 += w2[n] * re;
-        im2 += w2[n] * im;
-      }
-      result.aa(k, l) = Complex(re0, im0);
-      result.aa(l, k) = Complex(re0, -im0);
-      result.ad(k, l) = Complex(im1, -re1);
-      result.ad(l, k) = Complex(-im1, -re1);
-      result.dd(k, l) = Complex(re2, im2);
-      result.dd(l, k) = Complex(re2, -im2);
-    }
-  }
-  return result;
 }
 
 CMat OfdmOperator::slopes(const Atoms& atoms, const Lanes& rows) const {
@@ -181,6 +123,7 @@ CMat OfdmOperator::slopes(const Atoms& atoms, const Lanes& rows) const {
 }
 
 void OfdmOperator::delay(Lanes& rows, const Vec& shifts) const {
+  Meter::add(6 * observations + 300 * symbols());
   Phasor phasor;
   for (Index t = 0; t < symbols(); ++t) {
     phasor.reset(-kTau * shifts(t) / static_cast<double>(fft_len), used_.front(), used_.back());
@@ -195,6 +138,7 @@ Scan OfdmOperator::transform(const Lanes& rows, const CMat& filters, Index first
   Lanes buffer;
   for (Index first = 0; first < filters.cols(); first += kLanes) {
     const Index batch = std::min(kLanes, filters.cols() - first);
+    Meter::add(4 * observations + 4 * fft_.size() + 4 * bins * batch);
     buffer.assign(fft_.size(), Lane());
     for (Index t = 0; t < symbols(); ++t) {
       Lane filter;

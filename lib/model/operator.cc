@@ -1,11 +1,35 @@
 #include <gnuradio/skts/model/operator.h>
+#include <gnuradio/skts/numeric/lane_products.h>
 
 #include <stdexcept>
 
 namespace skts {
 
+void Operator::synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const {
+  combine([first = atoms.columns.data() + column(atoms, t, 0),
+           size = lanes(t)](Index k) { return first + k * size; },
+          lanes(t), gains, atoms.positions.size(), rows);
+}
+
+void Operator::analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const {
+  correlate([first = atoms.columns.data() + column(atoms, t, 0),
+             size = lanes(t)](Index k) { return first + k * size; },
+            lanes(t), rows, atoms.positions.size(),
+            [=](Index k, std::complex<float> sum) { matched[k] = sum; });
+}
+
+CMat Operator::all_rows(const Atoms& atoms, Index t) const {
+  CMat result(counts[t], atoms.positions.size());
+  for (Index k = 0; k < result.cols(); ++k) {
+    const Index first = column(atoms, t, k) * kLanes;
+    for (Index n = 0; n < counts[t]; ++n) result(n, k) = at(atoms.columns, first + n);
+  }
+  return result;
+}
+
 void Operator::lay_out(Indices symbol_counts) {
   counts = std::move(symbol_counts);
+  cycle = symbols();
   first_lane.assign(1, 0);
   for (const Index count : counts) {
     first_lane.push_back(first_lane.back() + (count + kLanes - 1) / kLanes);
@@ -22,60 +46,54 @@ Lanes Operator::pack(const CVec& values) const {
 }
 
 Atoms Operator::from_columns(const Vec& positions, const CMat& columns) const {
-  Atoms result{positions, {}, {columns.real(), columns.imag()}};
-  result.columns.reserve(lanes() * positions.size());
+  Atoms result{positions, Lanes(lanes() * positions.size()), {}, {columns.real(), columns.imag()}};
   for (Index k = 0; k < positions.size(); ++k) {
-    const Lanes column = pack(columns.col(k));
-    result.columns.insert(result.columns.end(), column.begin(), column.end());
+    for (Index t = 0, source = 0; t < symbols(); ++t) {
+      const Index first = (first_lane[t] * positions.size() + k * lanes(t)) * kLanes;
+      for (Index n = 0; n < counts[t]; ++n) put(result.columns, first + n, columns(source++, k));
+    }
   }
   return result;
 }
 
 Lanes Operator::forward(const Atoms& atoms, const CMat& gains) const {
-  const Index count = gains.cols(), stride = lanes();
+  const Index count = gains.cols();
+  Meter::add(2 * (count + 2) * (lanes() + symbols()));
   const Eigen::MatrixXcf single = gains.transpose().cast<std::complex<float>>();
-  Lanes rows(stride);
-  for (Index t = 0; t < symbols(); ++t) {
-    const std::complex<float>* gain = single.data() + t * count;
-    for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b) {
-      Lane direct, crossed;  // two sums, to halve the chain of dependent additions
-      for (Index k = 0; k < count; ++k) {
-        const Lane& column = atoms.columns[k * stride + b];
-        direct.re += column.re * gain[k].real();
-        direct.im += column.im * gain[k].real();
-        crossed.re += column.im * gain[k].imag();
-        crossed.im += column.re * gain[k].imag();
-      }
-      rows[b].re = direct.re - crossed.re;
-      rows[b].im = direct.im + crossed.im;
-    }
-  }
+  Lanes rows(lanes());
+  for (Index t = 0; t < symbols(); ++t)
+    synthesise(atoms, t, single.data() + t * count, rows.data() + first_lane[t]);
   return rows;
 }
 
 CMat Operator::adjoint(const Atoms& atoms, const Lanes& rows) const {
-  CMat matched(symbols(), atoms.positions.size());
-  for (Index k = 0; k < matched.cols(); ++k) {
-    const Lane* column = atoms.columns.data() + k * lanes();
-    for (Index t = 0; t < symbols(); ++t) {
-      Lane direct, crossed;
-      for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b) {
-        direct.re += column[b].re * rows[b].re;
-        direct.im += column[b].re * rows[b].im;
-        crossed.re += column[b].im * rows[b].im;
-        crossed.im += column[b].im * rows[b].re;
-      }
-      matched(t, k) = Complex((direct.re + crossed.re).sum(), (direct.im - crossed.im).sum());
-    }
+  const Index count = atoms.positions.size();
+  Meter::add(2 * count * (lanes() + 2 * symbols()));
+  Eigen::MatrixXcf matched(count, symbols());
+  for (Index t = 0; t < symbols(); ++t)
+    analyse(atoms, t, rows.data() + first_lane[t], matched.data() + t * count);
+  return matched.transpose().cast<Complex>();
+}
+
+// A symbol's columns are used twice while they are in the cache.
+void Operator::normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices& left_out) const {
+  const Index count = gains.rows();
+  Meter::add(gains.size() * (4 * lanes() / symbols() + 4));
+  Lanes rows(*std::max_element(counts.begin(), counts.end()) / kLanes + 1);
+  auto next = left_out.begin();
+  for (Index t = 0; t < gains.cols(); ++t) {
+    synthesise(atoms, t, gains.data() + t * count, rows.data());
+    for (; next != left_out.end() && *next < first_lane[t + 1] * kLanes; ++next)
+      put(rows, *next - first_lane[t] * kLanes, 0);
+    analyse(atoms, t, rows.data(), gains.data() + t * count);
   }
-  return matched;
 }
 
 CMat Operator::rows(const Atoms& atoms, Index t, const Indices& left_out) const {
-  CMat result = CMat::Zero(counts[t], atoms.positions.size());
-  for (Index n = 0, row = first_lane[t] * kLanes; n < counts[t]; ++n, ++row) {
-    if (std::binary_search(left_out.begin(), left_out.end(), row)) continue;
-    for (Index k = 0; k < result.cols(); ++k) result(n, k) = at(atoms.columns, k * lanes() * kLanes + row);
+  CMat result = all_rows(atoms, t);
+  Meter::add(2 * result.size());
+  for (const Index row : left_out) {
+    if (const Index n = row - first_lane[t] * kLanes; n >= 0 && n < counts[t]) result.row(n).setZero();
   }
   return result;
 }
@@ -84,6 +102,7 @@ CMat Operator::gram(const Atoms& left, const Atoms& right) const {
   CMat result(left.positions.size(), right.positions.size());
   const Index length = factor_weights.size();
   const bool same = &left == &right;
+  Meter::add(result.size() * length * (same ? 0.3 : 0.6));
   Vec weighted_re(length), weighted_im(length);
   for (Index l = 0; l < result.cols(); ++l) {
     weighted_re = factor_weights.cwiseProduct(right.factor.re.col(l));

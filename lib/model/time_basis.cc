@@ -80,12 +80,17 @@ TimeBases::TimeBases(Vec symbol_times, const Vec& share, Index observations)
 }
 
 std::shared_ptr<const TimeBasis> TimeBases::get(double doppler, double decay) {
-  const auto found = known_.find({doppler, decay});
-  if (found != known_.end()) return found->second;
-  Index entries = 0;
-  for (const auto& item : known_) entries += 3 * item.second->functions.size();  // its three matrices
-  if (entries > kBasisCache) known_.clear();
-  return known_[{doppler, decay}] = std::make_shared<TimeBasis>(times, share_, doppler, decay, max_rank_);
+  const Meter meter;
+  auto found = known_.find({doppler, decay});
+  if (found == known_.end()) {
+    Index entries = 0;
+    for (const auto& item : known_) entries += 3 * item.second->functions.size();  // its three matrices
+    if (entries > kBasisCache) known_.clear();
+    const auto made = std::make_shared<TimeBasis>(times, share_, doppler, decay, max_rank_);
+    found = known_.emplace(std::pair(doppler, decay), made).first;
+  }
+  meter.settle(found->second->functions.size() * found->second->values.size());
+  return found->second;
 }
 
 void TimeBases::inherit(const TimeBases& earlier) {

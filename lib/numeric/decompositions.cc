@@ -3,10 +3,58 @@
 #include <Eigen/Eigenvalues>
 
 namespace skts {
+namespace {
+
+// Counts `cubes` size^3 products of that type, and `squares` size^2 short loops.
+template <class Scalar>
+void meter_square(Index size, double cubes, double squares) {
+  Meter::add(size * size * (cubes * size * sizeof(Scalar) / 16 + 8 * squares));
+}
+
+// The implicit QL algorithm with Wilkinson's shift. Leaves the eigenvalues of the tridiagonal matrix in `d`,
+// and returns its eigenvectors. The matrix has been scaled, so that no square overflows.
+Mat diagonalise(Vec& d, const Vec& below) {
+  constexpr int kSweeps = 60;  // for one eigenvalue, of which two are usual
+  const Index size = d.size();
+  Vec e = Vec::Zero(size);
+  e.head(size - 1) = below;
+  Mat vectors = Mat::Identity(size, size);
+  const double negligible =
+      std::numeric_limits<double>::epsilon() * std::max(d.cwiseAbs().maxCoeff(), e.cwiseAbs().maxCoeff()) / 4;
+  for (Index l = 0; l < size; ++l) {
+    for (int sweep = 0; sweep < kSweeps; ++sweep) {
+      Index m = l;
+      while (m + 1 < size && std::abs(e(m)) > negligible) ++m;
+      if (m == l) break;
+      double g = (d(l + 1) - d(l)) / (2 * e(l)), s = 1, c = 1, p = 0;
+      g = d(m) - d(l) + e(l) / (g + std::copysign(std::sqrt(g * g + 1), g));
+      for (Index i = m - 1; i >= l; --i) {
+        const double f = s * e(i), b = c * e(i), length = e(i + 1) = std::sqrt(f * f + g * g);
+        s = length > 0 ? f / length : 0, c = length > 0 ? g / length : 1;
+        g = d(i + 1) - p;
+        const double r = (d(i) - g) * s + 2 * c * b;
+        p = s * r;
+        d(i + 1) = g + p;
+        g = c * r - b;
+        double* __restrict left = &vectors(0, i), * __restrict right = left + size;
+#pragma omp simd
+        for (Index k = 0; k < size; ++k) {
+          const double x = left[k], y = right[k];
+          left[k] = c * x - s * y, right[k] = s * x + c * y;
+        }
+      }
+      d(l) -= p, e(l) = g, e(m) = 0;
+    }
+  }
+  return vectors;
+}
+
+}  // namespace
 
 template <class Scalar>
 double cholesky(Matrix<Scalar>& square, double floor) {
   const Index size = square.rows();
+  meter_square<Scalar>(size, 0.25, 0.5);
   double log_det = 0;
   for (Index j = 0; j < size; ++j) {
     auto column = square.col(j).tail(size - j);
@@ -24,6 +72,7 @@ double cholesky(Matrix<Scalar>& square, double floor) {
 template <class Scalar>
 void invert_lower(Matrix<Scalar>& lower) {
   const Index size = lower.rows();
+  meter_square<Scalar>(size, 0.25, 0.5);
   for (Index j = size - 1; j >= 0; --j) {
     const double diagonal = 1 / std::real(lower(j, j));
     for (Index k = size - 1; k > j; --k) {
@@ -35,6 +84,7 @@ void invert_lower(Matrix<Scalar>& lower) {
 }
 
 CMat solve_lower(const CMat& lower, CMat right) {
+  Meter::add(lower.size() * right.cols());
   for (Index j = 0; j < right.cols(); ++j) {
     for (Index k = 0, rest = lower.rows() - 1; rest >= 0; ++k, --rest)
       right.col(j).tail(rest) -= (right(k, j) /= lower(k, k).real()) * lower.col(k).tail(rest);
@@ -59,11 +109,13 @@ template <class Scalar>
 void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors) {
   const Index size = matrix.rows();
   if (size == 0) return values.resize(0), vectors.resize(0, 0);
+  meter_square<Scalar>(size, 2.5, 16);
   const double scale = std::max(matrix.diagonal().real().maxCoeff(), kTiny);
   const Eigen::Tridiagonalization<Matrix<Scalar>> form(matrix / scale);
-  Eigen::SelfAdjointEigenSolver<Mat> solver;
-  solver.computeFromTridiagonal(form.diagonal(), form.subDiagonal());
-  values = scale * solver.eigenvalues().reverse().cwiseMax(0);
+  values = form.diagonal();
+  const Mat unsorted = diagonalise(values, form.subDiagonal());
+  const Indices order = descending(values);
+  values = scale * gather(values, order).cwiseMax(0);
 
   // Q is the product of the reflections I - conj(h) v v^H.
   Matrix<Scalar> q = Matrix<Scalar>::Identity(size, size), reflections = form.packedMatrix();
@@ -79,14 +131,14 @@ void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors) {
   const auto parts = [&](Matrix<Scalar>& m) {  // real and imaginary parts in alternate rows
     return Eigen::Map<Mat>(reinterpret_cast<double*>(m.data()), size * sizeof(Scalar) / sizeof(double), size);
   };
-  Kernels<double>::add_ab(parts(vectors.setZero(size, size)), 1, parts(q),
-                          Mat(solver.eigenvectors().rowwise().reverse()));
+  Kernels<double>::add_ab(parts(vectors.setZero(size, size)), 1, parts(q), columns(unsorted, order));
 }
 
 // Householder reflections H = I - v v^H. With the real and imaginary parts apart, one sweep both applies a
 // reflection, matrix -= v w^H + w v^H, and multiplies the result by the next v.
 Tridiagonal tridiagonalise(CMat matrix, CVec& vector) {
   const Index size = matrix.rows();
+  meter_square<Complex>(size, 0.7, 2);
   Tridiagonal form{Vec(size), Vec::Zero(std::max<Index>(size - 1, 0))};
   Mat re = matrix.real(), im = matrix.imag(), work = Mat::Zero(size, 8);
   double *vr = &work(0, 0), *vi = &work(0, 1), *wr = &work(0, 2), *wi = &work(0, 3);

@@ -21,24 +21,15 @@ Index LaneFft::slot(std::int64_t k) const {
   return bits >> (32 - bits_);
 }
 
-void LaneFft::run(Lanes& buffer) const {
-  Lane* x = buffer.data();
-  Index done = 1;  // the length of the transforms finished so far
-  if (bits_ % 2) {
-    for (Index n = 0; n < size_; n += 2) {
-      const Lane a = x[n], b = x[n + 1];
-      x[n] = plus(a, b);
-      x[n + 1] = minus(a, b);
-    }
-    done = 2;
-  }
-  for (; done < size_; done *= 4) {
+// Joins transforms of length `done`, four at a time, until they have `length`.
+void LaneFft::join(Lane* x, Index count, Index done, Index length) const {
+  for (; done < length; done *= 4) {
     const Index step = size_ / (4 * done);
-    for (Index start = 0; start < size_; start += 4 * done) {
-      for (Index j = 0; j < done; ++j) {
-        Lane* p = x + start + j;
-        const Lane a = p[0], b = turn(p[done], twiddles_[2 * j * step]);
-        const Lane c = turn(p[2 * done], twiddles_[j * step]), d = turn(p[3 * done], twiddles_[3 * j * step]);
+    for (Index j = 0; j < done; ++j) {
+      const std::complex<float> w1 = twiddles_[j * step], w2 = twiddles_[2 * j * step],
+                                w3 = twiddles_[3 * j * step];
+      for (Lane* p = x + j; p < x + count; p += 4 * done) {
+        const Lane a = p[0], b = turn(p[done], w2), c = turn(p[2 * done], w1), d = turn(p[3 * done], w3);
         const Lane even = plus(a, b), odd = minus(a, b), sum = plus(c, d);
         const Lane quarter{d.im - c.im, c.re - d.re};  // i (c - d)
         p[0] = plus(even, sum);
@@ -47,6 +38,24 @@ void LaneFft::run(Lanes& buffer) const {
         p[3 * done] = minus(odd, quarter);
       }
     }
+  }
+}
+
+// The short transforms are finished a piece at a time, while that is in the first-level cache.
+void LaneFft::run(Lanes& buffer) const {
+  Meter::add(4 * size_ * bits_);
+  const Index first = bits_ % 2 ? 2 : 1, piece = std::min<Index>(size_, bits_ % 2 ? 128 : 256);
+  for (Lane *x = buffer.data(), *end = x + size_; x < end; x += piece) {
+    for (Index n = 0; n < piece && first == 2; n += 2) {
+      const Lane a = x[n], b = x[n + 1];
+      x[n] = plus(a, b);
+      x[n + 1] = minus(a, b);
+    }
+    join(x, piece, first, piece);
+  }
+  for (Index length = 4 * piece; length <= size_; length *= 4) {
+    for (Index start = 0; start < size_; start += length)
+      join(buffer.data() + start, length, length / 4, length);
   }
 }
 

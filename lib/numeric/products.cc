@@ -83,6 +83,7 @@ void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower)
   alignas(32) Real packed_a[kPackedDepth * kTileHeight<Real>],
       packed_b[kTilesAcross][kPackedDepth * kTileWidth];
   const Index rows = out.rows(), cols = out.cols();
+  Meter::add((rows + height) * (cols + width) * inner * sizeof(A) * parts / (lower ? 128.0 : 64.0));
   for (Index left = 0; left < cols; left += kTilesAcross * width) {
     const Index right = std::min(cols, left + kTilesAcross * width);
     for (Index first_k = 0; first_k < inner; first_k += kPackedDepth) {
@@ -119,6 +120,7 @@ void add_columns(Out<B>& out, In<A> a, const AtB& b, bool lower) {
   if (!std::is_same_v<A, B> || std::min(out.cols(), a.cols()) > kThin) {
     add_tiles<A, B>(out, stored, b, a.cols(), lower);
   } else if constexpr (std::is_same_v<A, B>) {
+    Meter::add(out.size() * a.cols() * sizeof(B) / 16.0);
     for (Index j = 0; j < out.cols(); ++j) {
       const auto by = [&](Index k) { return b(j, k); };
       Index k = 0;
@@ -152,6 +154,7 @@ void Kernels<Scalar>::add_ahb(Out<Scalar> out, double scale, In<Scalar> a, In<Sc
   const auto left = [&](Index i, Index k) { return conj(a(k, i)); };
   const auto right = [&](Index j, Index k) { return scale * b(k, j); };
   if (out.cols() > kThin) return add_tiles<Scalar, Scalar>(out, left, right, a.rows(), false);
+  Meter::add(out.size() * a.rows() * sizeof(Scalar) / 16.0);
   for (Index j = 0; j < out.cols(); ++j) {
     for (Index i = 0; i < out.rows(); ++i) out(i, j) += scale * a.col(i).dot(b.col(j));
   }
@@ -201,6 +204,12 @@ Mat real_inner(const CMat& a, const CMat& b) {
     return Eigen::Map<const Mat>(reinterpret_cast<const double*>(m.data()), 2 * m.rows(), m.cols());
   };
   return apply<double>(Kernels<double>::add_ahb, a.cols(), parts(a), parts(b));
+}
+
+double real_dot(const CMat& a, const CMat& b) {
+  using Parts = Eigen::Map<const Vec>;
+  return Parts(reinterpret_cast<const double*>(a.data()), 2 * a.size())
+      .dot(Parts(reinterpret_cast<const double*>(b.data()), 2 * b.size()));
 }
 
 CMat scale_rows(const Vec& left, CMat matrix) { return std::move(matrix = left.asDiagonal() * matrix); }

@@ -22,7 +22,7 @@ bool ClusterSpread::step() {
     return true;
   }
   const Index paths = model_.paths();
-  spread_.emplace(problem_, model_, nullptr, geometry_);
+  spread_.emplace(problem_, model_, geometry_);
   const double shortfall = plain_.evidence - kSpreadCost * (2 + paths) - spread_->evidence;
   if (shortfall < 0) {
     attempts_left_ = 0;

@@ -1,4 +1,4 @@
-#include <gnuradio/skts/search/fit.h>
+#include <gnuradio/skts/search/starts.h>
 
 namespace skts {
 namespace {

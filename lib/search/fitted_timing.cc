@@ -1,4 +1,4 @@
-#include <gnuradio/skts/search/fit.h>
+#include <gnuradio/skts/search/starts.h>
 
 namespace skts {
 namespace {
@@ -10,7 +10,7 @@ Vec unexplained_shifts(const Operator& op, const Posterior& posterior) {
   const CMat re = product(atoms.re, gains), im = product(atoms.im, gains);  // (carriers, T)
   // The correlation of two responses at a shift is the Gram entry of their product and that shift's column.
   const Index pairs = op.symbols() - 1;
-  Atoms products{Vec(pairs), {}, {Mat(re.rows(), pairs), Mat(re.rows(), pairs)}};
+  Atoms products{Vec(pairs), {}, {}, {Mat(re.rows(), pairs), Mat(re.rows(), pairs)}};
   const auto response = [&](Index n) { return re(n) + Complex(0, 1) * im(n); };
   for (Index n = 0; n < products.factor.re.size(); ++n) {
     const Complex value = std::conj(response(n)) * response(n + re.rows());

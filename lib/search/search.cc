@@ -59,6 +59,7 @@ const Move kMoves[] = {
 
     {P::kClose,  drop_signal,       kNoEffect,     true,  1,               false, P::kClose},
     {P::kClose,  match_sparsity,    kNoEffect,     true,  kMaxSteps,       true,  P::kClose},
+    {P::kClose,  update_noise,      kNoEffect,     true,  1,               false, P::kClose},
     {P::kClose,  restore_noise,     kNoEffect,     true,  1,               false, P::kClose},
 };
 // clang-format on
@@ -72,7 +73,7 @@ Phase Search::phase_after(Phase phase) {
   switch (phase) {
     // The inner loop: kGrow and kRefit take turns until nothing is added, and the paths are then made exact.
     case Phase::kOpen:
-      return Phase::kPolish;
+      return scope_ == Scope::kFollow ? Phase::kClose : Phase::kPolish;
     case Phase::kRefit:
     case Phase::kPolish:
       return Phase::kGrow;
@@ -96,8 +97,11 @@ Phase Search::phase_after(Phase phase) {
   }
 }
 
-Search::Search(const Problem& problem, Model model, bool routine) : state_(problem), uses_(kRows) {
-  state_.usual_noise = routine ? (1 + kNoiseRise) * model.noise : 0;
+Search::Search(const Problem& problem, Model model, Scope scope, SharedEigenmodes modes)
+    : state_(problem), scope_(scope), first_modes_(std::move(modes)), uses_(kRows) {
+  state_.usual_noise = scope < Scope::kRoutine    ? INFINITY
+                       : scope == Scope::kRoutine ? (1 + kNoiseRise) * model.noise
+                                                  : 0;
   state_.suspects_phase_noise = model.phase_error.variance > 0;
   state_.slowest &= model.dynamics.doppler <= state_.most_doppler() && !problem.known.doppler;
   model.phase_error = {};
@@ -109,7 +113,9 @@ Search::Search(const Problem& problem, Model model, bool routine) : state_(probl
 bool Search::step() {
   if (phase_ == Phase::kDone) return false;
   if (!state_.current) {
-    adopt({state_.problem, std::move(proposal_->model), nullptr, geometry_});
+    Posterior first(state_.problem, std::move(proposal_->model), geometry_, first_modes_);
+    const double height = objective(state_.problem, first);
+    adopt(std::move(first), height);
     proposal_.reset();
     enter(state_.problem.scale > 0 ? Phase::kOpen : Phase::kClose);
   } else if (proposal_) {
@@ -140,9 +146,9 @@ void Search::propose() {
 
 void Search::judge() {
   Proposal proposal = *std::exchange(proposal_, std::nullopt);
-  Posterior candidate(state_.problem, std::move(proposal.model), &*state_.current,
-                      std::exchange(geometry_, nullptr));
-  const double gain = objective(state_.problem, candidate) - objective_;
+  Posterior candidate(state_.problem, std::move(proposal.model), std::exchange(geometry_, nullptr),
+                      state_.current->eigenmodes);
+  const double height = objective(state_.problem, candidate), gain = height - objective_;
   const bool accepted = gain > -proposal.slack || proposal.slack == INFINITY;
   const Move& made = move();
   if (made.phase == Phase::kTry) {
@@ -151,7 +157,7 @@ void Search::judge() {
     reviews_ = 0;
     state_.stalled = false;
   }
-  if (accepted) adopt(std::move(candidate));
+  if (accepted) adopt(std::move(candidate), height);
   if (made.then != made.phase) return enter(made.then);
 
   double& damping = state_.damping;
@@ -162,8 +168,8 @@ void Search::judge() {
   if (made.refine) refining_ = true;
 }
 
-void Search::adopt(Posterior posterior) {
-  objective_ = objective(state_.problem, posterior);
+void Search::adopt(Posterior posterior, double height) {
+  objective_ = height;
   state_.current = std::move(posterior);
   state_.cached_periodogram.reset();
   state_.cached_offset_evidence.reset();
@@ -194,8 +200,9 @@ void Search::enter(Phase phase) {
 // Ends the trial, if one is under way.
 bool Search::rolled_back() {
   std::optional<Posterior> before = std::exchange(before_trial_, std::nullopt);
-  if (!before || objective(state_.problem, *before) <= objective_) return false;
-  adopt(std::move(*before));
+  const double height = before ? objective(state_.problem, *before) : -INFINITY;
+  if (!before || height <= objective_) return false;
+  adopt(std::move(*before), height);
   return true;
 }
 

@@ -54,6 +54,7 @@ Node extend(const Candidates& candidates, const Child& child, Indices sorted) {
 }  // namespace
 
 Addition best_power(const Eigen::Ref<const Vec>& overlap, const Eigen::Ref<const Vec>& match2) {
+  Meter::add(30 * overlap.size() - 300);
   const double total = overlap.sum();
   if (!(total > 0)) return {};
   // From above, by MacKay's fixed point: the gain can dip before it rises.

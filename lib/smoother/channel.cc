@@ -4,10 +4,16 @@
 namespace skts {
 namespace {
 
-constexpr Index kStrip = 1024;  // carriers evaluated at a time, which bounds the work space
+constexpr Index kStrip = 2048;   // carriers evaluated at a time, which bounds the work space
+constexpr Index kFewTimes = 10;  // with more, the atoms' rows are worth making
 
 template <class Scalar>
 using Strip = Eigen::Map<Matrix<Scalar>, 0, Eigen::OuterStride<>>;
+
+bool is_run(const Eigen::Ref<const IVec>& carriers) {
+  const Index size = carriers.size();
+  return size > 0 && ((carriers.tail(size - 1) - carriers.head(size - 1)).array() == 1).all();
+}
 
 // exp(-2 pi i carriers delays / fft_len), (C, K).
 template <class Real>
@@ -15,7 +21,7 @@ Matrix<std::complex<Real>> atom_rows(const Vec& delays, Index fft_len,
                                      const Eigen::Ref<const IVec>& carriers) {
   const Index count = carriers.size();
   const std::int64_t first = carriers.minCoeff(), last = carriers.maxCoeff();
-  const bool consecutive = ((carriers.tail(count - 1) - carriers.head(count - 1)).array() == 1).all();
+  const bool consecutive = is_run(carriers);
   Matrix<std::complex<Real>> result(count, delays.size());
   Phasor phasor;
   for (Index k = 0; k < delays.size(); ++k) {
@@ -24,6 +30,48 @@ Matrix<std::complex<Real>> atom_rows(const Vec& delays, Index fft_len,
     for (Index c = 0; c < count && !consecutive; ++c) result(c, k) = std::complex<Real>(phasor(carriers(c)));
   }
   return result;
+}
+
+// Column n becomes column 0 times step^n, entry by entry. Doubling keeps the rounding errors from adding up.
+template <class Scalar>
+void fill_powers(Eigen::Ref<Matrix<Scalar>> table, CVec& step) {
+  for (Index done = 1; done < table.cols(); done *= 2, step = step.cwiseProduct(step)) {
+    const Eigen::Matrix<Scalar, Eigen::Dynamic, 1> by = step.cast<Scalar>();
+    for (Index n = 0; n < std::min(done, table.cols() - done); ++n)
+      table.col(done + n) = table.col(n).cwiseProduct(by);
+  }
+}
+
+// out(c, t) = sum_k gains(k, t) exp(-2 pi i (first + c) delays(k) / fft_len). With few times the atoms' rows
+// would cost more than their product, so c is split into kFine a + b, and the gains take the factor of a.
+template <class Scalar>
+void fill_run(const Vec& delays, Index fft_len, const CMat& gains, std::int64_t first, Strip<Scalar> out) {
+  constexpr Index kFine = 32;
+  const Index width = out.rows(), pieces = (width + kFine - 1) / kFine, length = gains.cols();
+  const Vec angles = -kTau / static_cast<double>(fft_len) * delays;
+  const CVec start = (static_cast<double>(first) * angles).unaryExpr(&cis);
+  CVec step = angles.unaryExpr(&cis);
+  Matrix<Scalar> fine(delays.size(), kFine), coarse(delays.size(), pieces * length);
+  fine.col(0).setOnes();
+  fill_powers<Scalar>(fine, step);
+  for (Index t = 0; t < length; ++t) {
+    CVec stride = step;
+    coarse.col(t * pieces) = gains.col(t).cwiseProduct(start).cast<Scalar>();
+    fill_powers<Scalar>(coarse.middleCols(t * pieces, pieces), stride);
+  }
+  Matrix<Scalar> sums = Matrix<Scalar>::Zero(kFine, coarse.cols());
+  Kernels<Scalar>::add_ab(sums, 1, Matrix<Scalar>(fine.transpose()), coarse);
+  for (Index t = 0; t < length; ++t) std::copy_n(&sums(0, t * pieces), width, &out(0, t));
+}
+
+// Likewise for any carriers.
+template <class Scalar>
+void fill_rows(const Vec& delays, Index fft_len, const CMat& gains, const Eigen::Ref<const IVec>& carriers,
+               Strip<Scalar> out) {
+  if (gains.cols() <= kFewTimes && is_run(carriers))
+    return fill_run(delays, fft_len, gains, carriers(0), out);
+  Kernels<Scalar>::add_ab(out.setZero(), 1, atom_rows<typename Scalar::value_type>(delays, fft_len, carriers),
+                          Matrix<Scalar>(gains.cast<Scalar>()));
 }
 
 // The symbol at or before `time` and the fraction of the way to the next, clamped to the batch.
@@ -35,7 +83,7 @@ std::pair<Index, double> locate(const std::vector<double>& times, double time) {
 // A root of the modes' covariance at each symbol, with its own pilots in place of its share of the batch's.
 std::vector<CMat> symbol_roots(const Operator& op, const Posterior& p, const Mat& variances) {
   const Index modes = p.snr.size();
-  if (op.diversity == 0 || modes == 0 || modes > kMaxOwnModes) return {};
+  if (op.diversity == 0 || modes == 0 || modes > kMaxOwnModes || p.eigenmodes->borrowed()) return {};
   std::vector<CMat> roots(op.symbols());
   for (Index t = 0; t < op.symbols(); ++t) {
     if (op.share(t) * p.snr(0) * variances(t, 0) < kOwnShare) continue;
@@ -132,7 +180,9 @@ template <class Real>
 void Channel::response(const IVec& carriers, const Vec& at, std::complex<Real>* out) const {
   using Scalar = std::complex<Real>;
   const Index width = carriers.size();
-  CMat turned = gains(at);
+  const auto [functions, weights] = gains(at);
+  const bool factored = functions.size() > 0;
+  CMat turned = factored ? CMat(functions.cast<Complex>()) : weights;
   Vec shifts(at.size());
   for (Index t = 0; t < at.size(); ++t) {
     const Offset own = offset(at(t));
@@ -140,14 +190,17 @@ void Channel::response(const IVec& carriers, const Vec& at, std::complex<Real>* 
     if (const Complex exponent(own(kLogGain), own(kPhase)); exponent != 0.0)
       turned.row(t) *= std::exp(exponent);
   }
-  const Matrix<Scalar> right = turned.transpose().cast<Scalar>();
   const double common = at.size() ? shifts(0) : 0;
-  std::fill_n(out, width * at.size(), 0);
+  const Vec delays = model->positions.array() + common;
+  const CMat right = factored ? weights.transpose() : CMat(turned.transpose());
   for (Index first = 0; first < width; first += kStrip) {
     const auto strip = carriers.segment(first, std::min(kStrip, width - first));
-    Kernels<Scalar>::add_ab(Strip<Scalar>(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width)),
-                            1, atom_rows<Real>(model->positions.array() + common, model->fft_len, strip),
-                            right);
+    Strip<Scalar> part(out + first, strip.size(), at.size(), Eigen::OuterStride<>(width));
+    Matrix<Scalar> shapes(strip.size(), functions.cols());
+    const Strip<Scalar> each(shapes.data(), strip.size(), shapes.cols(), Eigen::OuterStride<>(strip.size()));
+    fill_rows(delays, model->fft_len, right, strip, factored ? each : part);
+    if (factored)
+      Kernels<Scalar>::add_ab(part.setZero(), 1, shapes, Matrix<Scalar>(turned.transpose().cast<Scalar>()));
   }
   Matrix<Scalar> ramp;
   for (Index t = 1; t < at.size() && width > 0; ++t) {
@@ -217,8 +270,10 @@ BatchChannel::BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_
   times = model->times;
 }
 
-CMat BatchChannel::gains(const Vec& at) const {
-  return product(basis_->at(at.array() - model->origin, weights_.rows()), weights_);
+Channel::Gains BatchChannel::gains(const Vec& at) const {
+  const Mat functions = basis_->at(at.array() - model->origin, weights_.rows());
+  const bool thinner = 4 * (functions.size() + weights_.size()) < 3 * at.size() * weights_.cols();
+  return thinner ? Gains{functions, weights_} : Gains{{}, product(functions, weights_)};
 }
 
 Mat BatchChannel::variances(const Vec& at) const {

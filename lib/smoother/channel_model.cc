@@ -83,9 +83,7 @@ ChannelModel::ChannelModel(const OfdmProblem& problem, const Model& model, const
   for (Index t = 0; t < count(times) && jitter.has(kDelay); ++t) {
     if (problem.op->counts[t] < kLeastDelayPilots) thin.push_back(times[t]);
   }
-  // Over a flat band, a delay of one bin turns the carriers by a uniform phase.
-  const Offset turns(std::pow(kPi / problem.op->resolution, 2) / 3, 1, 1);
-  jitter_power = -2 * std::expm1(-jitter.variances.dot(turns));
+  jitter_power = jitter.power(problem.op->resolution);
   const double error = model.noise / problem.op->grid_energy(0);  // of one gain
   const double shown = kUnseenCycles * std::sqrt(error) / (times.back() - times.front() + kTiny);
   unseen_doppler = still() && !problem.known.doppler ? std::min(shown, kUsualDoppler) : 0;

@@ -3,8 +3,13 @@
 namespace skts {
 namespace {
 
-// Gram matrices that spread about their mean act as more noise. By the Marchenko-Pastur law the precision
-// falls by the factor kappa = 1 - load dof(kappa), with load = diversity / observations. Newton's method.
+double mean_diagonal(const CMat& gram) {
+  return gram.trace().real() / std::max<Index>(gram.rows(), 1) + kTiny;
+}
+
+}  // namespace
+
+// By the Marchenko-Pastur law kappa = 1 - load dof(kappa). Newton's method.
 double efficiency(const Eigen::ArrayXXd& snr, double load) {
   // A step can overshoot zero, so it is limited. The tolerance is 0.0004 dB of precision.
   constexpr double kSteps = 30, kMostShrinking = 0.2, kRelativeError = 1e-4;
@@ -19,7 +24,18 @@ double efficiency(const Eigen::ArrayXXd& snr, double load) {
   return kappa;
 }
 
-}  // namespace
+Eigenmodes::Eigenmodes(const CMat& own_gram, const Vec& root_powers)
+    : gram(own_gram / mean_diagonal(own_gram)), profile(root_powers / (root_powers.norm() + kTiny)) {
+  eigen(scale_rows(profile, scale_columns(gram, profile)), values, vectors);
+  values /= values.sum() + kTiny;
+}
+
+bool Eigenmodes::suits(const CMat& other_gram, const Vec& root_powers) const {
+  if (root_powers.size() != profile.size()) return false;
+  const double norm = root_powers.norm() + kTiny, scale = 1 / mean_diagonal(other_gram);
+  return ((root_powers / norm - profile).array().abs() <= kSameGram * profile.array()).all() &&
+         ((scale * other_gram - gram).array().abs2() <= tolerance * tolerance).all();
+}
 
 SharedGeometry geometry_of(const Operator& op, const Model& model, const SharedGeometry& earlier) {
   const Vec positions = model.atom_positions();
@@ -29,18 +45,15 @@ SharedGeometry geometry_of(const Operator& op, const Model& model, const SharedG
 }
 
 Factorisation::Factorisation(const Operator& op, TimeBases& bases, const Model& model, SharedGeometry own,
-                             const Factorisation* earlier)
+                             const SharedEigenmodes& earlier)
     : geometry(std::move(own)),
       basis(bases.get(model.dynamics.doppler, model.dynamics.decay)),
       root_powers(model.atom_powers().cwiseSqrt()) {
-  if (earlier && earlier->geometry == geometry && earlier->root_powers == root_powers) {
-    modes = earlier->modes;
-    snr = earlier->snr / earlier->precision;
-  } else {
-    eigen(scale_rows(root_powers, scale_columns(geometry->grams.aa, root_powers)), snr, modes);
-  }
-  mixing = scale_rows(root_powers, modes);
-  snr /= model.noise;
+  const CMat& gram = geometry->grams.aa;
+  eigenmodes = earlier && earlier->suits(gram, root_powers) ? earlier
+                                                            : std::make_shared<Eigenmodes>(gram, root_powers);
+  mixing = scale_rows(root_powers, modes());
+  snr = eigenmodes->values * (gram.diagonal().real().dot(root_powers.cwiseAbs2()) / model.noise);
   const Index rank = basis->rank(snr.sum());
   functions = basis->functions.leftCols(rank);
   values = basis->values.head(rank);
@@ -51,10 +64,13 @@ Factorisation::Factorisation(const Operator& op, TimeBases& bases, const Model& 
   snr *= kappa;
   precision = kappa / model.noise;
   variances = (1 + kappa * joint).inverse();
+  Meter::add(30 * variances.size() + 6 * mixing.size());
   dof = variances.size() - variances.sum();
   log_det = (load > 0 ? (kappa - 1 - std::log(kappa)) / load : 0) - log_product(variances);
 }
 
-Mat Factorisation::weight_variances() const { return product(variances, Mat(modes.cwiseAbs2().transpose())); }
+Mat Factorisation::weight_variances() const {
+  return product(variances, Mat(modes().cwiseAbs2().transpose()));
+}
 
 }  // namespace skts

@@ -7,7 +7,7 @@ ModeSeries::ModeSeries(const Problem& problem, const Posterior& p) : share(probl
   const Index strong = std::clamp<Index>((p.snr.array() > 1).count(), 1, kMaxSeriesModes);
   snr = p.snr.head(strong).cwiseMax(kNoiseFloor);
   const Vec root = snr.cwiseSqrt();
-  const CMat modes = scale_columns(p.modes.leftCols(strong).conjugate(), root);
+  const CMat modes = scale_columns(p.modes().leftCols(strong).conjugate(), root);
   const CMat mixing =
       scale_columns(p.mixing.leftCols(strong).conjugate(), Vec((p.model.noise * root).cwiseInverse()));
   series = scale_rows(share, product(p.functions, product(p.weights, modes)));
@@ -25,6 +25,7 @@ SeriesScore::SeriesScore(const ModeSeries& modes, const TimeBasis& basis) : mode
 }
 
 double SeriesScore::operator()(const Vec& phases) const {
+  Meter::add(50 * phases.size() + 2 * modes_.series.size());
   return product(transposed, rotate(-phases, modes_.series)).cwiseAbs2().cwiseProduct(weights).sum() -
          log_det_;
 }

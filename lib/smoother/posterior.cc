@@ -7,40 +7,88 @@ void clear(Lanes& rows, const Indices& outliers) {
   for (const Index row : outliers) put(rows, row, 0);
 }
 
-double dot(const CMat& a, const CMat& b) { return a.conjugate().cwiseProduct(b).sum().real(); }
+// B^H B, where B w = A F w^T mixing^T for the modes' weights w, (K, r). Like the columns, it is in single
+// precision. The symbols of a cycle have the same A, so one cycle for each time function can stand for all.
+class NormalMatrix {
+ public:
+  NormalMatrix(const Operator& op, const Model& model, const Factorisation& f)
+      : op_(op),
+        outliers_(model.outliers),
+        atoms_(f.geometry->atoms),
+        mixing_(f.mixing.cast<Single>()),
+        unmixing_(mixing_.adjoint()) {
+    const Index rank = f.functions.cols(), cycle = op.cycle;
+    const Eigen::MatrixXf functions = f.functions.cast<float>();
+    if (!outliers_.empty() || rank * cycle >= op.symbols()) {
+      spread_ = functions.transpose(), gather_ = functions;
+      return;
+    }
+    spread_.setZero(rank, rank * cycle), gather_.setZero(rank * cycle, rank);
+    for (Index i = 0; i < rank; ++i) {
+      gather_.col(i).segment(i * cycle, cycle).setOnes();
+      for (Index t = 0; t < op.symbols(); ++t) {
+        for (Index j = 0; j < rank; ++j)
+          spread_(j, i * cycle + t % cycle) += functions(t, i) * functions(t, j);
+      }
+    }
+  }
 
-// Solves (I + B^H B / noise) w = B^H y / noise for the modes' weights w, (r, K), where B w = A F w mixing^T.
-// The factorisation is the preconditioner.
+  CMat times(const CMat& weights) {
+    const Index atoms = weights.rows(), rank = weights.cols();
+    modes_ = weights.cast<Single>();
+    Kernels<Single>::add_ab(own_.setZero(atoms, rank), 1, mixing_, modes_);
+    Kernels<float>::add_ab(parts(gains_.setZero(atoms, spread_.cols())), 1, parts(own_), spread_);
+    op_.normal(atoms_, gains_, outliers_);
+    Kernels<float>::add_ab(parts(own_.setZero()), 1, parts(gains_), gather_);
+    Kernels<Single>::add_ab(modes_.setZero(), 1, unmixing_, own_);
+    return modes_.cast<Complex>();
+  }
+
+ private:
+  using Single = std::complex<float>;
+
+  static Eigen::Map<Eigen::MatrixXf> parts(Eigen::MatrixXcf& m) {  // real and imaginary in alternate rows
+    return {reinterpret_cast<float*>(m.data()), 2 * m.rows(), m.cols()};
+  }
+
+  const Operator& op_;
+  const Indices& outliers_;
+  const Atoms& atoms_;
+  const Eigen::MatrixXcf mixing_, unmixing_;
+  Eigen::MatrixXf spread_, gather_;
+  Eigen::MatrixXcf modes_, own_, gains_;
+};
+
+// Solves (I + B^H B / noise) w = B^H y / noise, and returns W. The factorisation is the preconditioner.
 CMat conjugate_gradients(const Operator& op, const Model& model, const Factorisation& f, Lanes y) {
-  const CMat to_atoms = f.mixing.transpose(), to_modes = f.mixing.conjugate() / model.noise;
-  const Mat transposed = f.functions.transpose();
-  const auto project = [&](Lanes& rows) {
-    clear(rows, model.outliers);
-    return product(product(transposed, op.adjoint(f.geometry->atoms, rows)), to_modes);
-  };
+  clear(y, model.outliers);
+  const CMat matched = product(Mat(f.functions.transpose() / model.noise), op.adjoint(f.geometry->atoms, y));
+  CMat rest = inner(f.mixing, CMat(matched.transpose())), weights = CMat::Zero(rest.rows(), rest.cols());
   const Mat preconditioner =
-      (1 + (f.variances.array().inverse() - 1) / (f.precision * model.noise)).inverse();
-  CMat rest = project(y), weights = CMat::Zero(rest.rows(), rest.cols());
+      (1 + (f.variances.array().inverse() - 1) / (f.precision * model.noise)).inverse().transpose();
   CMat direction = rest.cwiseProduct(preconditioner);
-  double size = dot(rest, direction);
-  const double enough = std::min(kSolveTolerance, kSolveReduction * size);
+  double size = real_dot(rest, direction);
+  // The evidence under borrowed modes is not compared with any other.
+  const double share = f.eigenmodes->borrowed() ? kBorrowedSolveShare : kSolveShare * f.atoms();
+  const double enough = std::min(std::max(kSolveTolerance, share * f.dof), kSolveReduction * size);
+  NormalMatrix normal(op, model, f);
   for (Index i = 0; i < kMaxSolveIterations && size > enough; ++i) {
-    Lanes rows = op.forward(f.geometry->atoms, product(f.functions, product(direction, to_atoms)));
-    const CMat image = direction + project(rows);
-    const double length = size / dot(direction, image);
+    Meter::add(8 * weights.size());
+    const CMat image = direction + normal.times(direction) / model.noise;
+    const double length = size / real_dot(direction, image);
     weights += length * direction;
     rest -= length * image;
     const CMat descent = rest.cwiseProduct(preconditioner);
-    const double last = std::exchange(size, dot(rest, descent));
+    const double last = std::exchange(size, real_dot(rest, descent));
     direction = descent + size / last * direction;
   }
-  return weights;
+  return product(f.modes(), weights).transpose();
 }
 
 }  // namespace
 
 Solution::Solution(const Operator& op, const Model& model, const Factorisation& f, Lanes y)
-    : weights(product(conjugate_gradients(op, model, f, y), CMat(f.modes.transpose()))),
+    : weights(conjugate_gradients(op, model, f, y)),
       gains(product(f.functions, scale_columns(weights, f.root_powers))),
       residual(std::move(y)) {
   const Lanes fitted = op.forward(f.geometry->atoms, gains);
@@ -54,6 +102,7 @@ Solution::Solution(const Operator& op, const Model& model, const Factorisation& 
 
 Lanes aligned(const Problem& problem, const Model& model) {
   const Operator& op = *problem.op;
+  Meter::add(op.observations + 100 * op.symbols());
   Lanes rows = problem.y;
   const Mat offsets = model.offsets(problem.times());
   if (model.timing.parameters() || model.jitter.has(kDelay)) op.delay(rows, -offsets.col(kDelay));
@@ -66,11 +115,9 @@ Lanes aligned(const Problem& problem, const Model& model) {
   return rows;
 }
 
-Posterior::Posterior(const Problem& problem, Model proposed, const Posterior* earlier,
-                     const SharedGeometry& own)
-    : Factorisation(*problem.op, problem.bases, proposed,
-                    own ? own : geometry_of(*problem.op, proposed, earlier ? earlier->geometry : nullptr),
-                    earlier),
+Posterior::Posterior(const Problem& problem, Model proposed, const SharedGeometry& own,
+                     const SharedEigenmodes& earlier)
+    : Factorisation(*problem.op, problem.bases, proposed, geometry_of(*problem.op, proposed, own), earlier),
       Solution(*problem.op, proposed, *this, aligned(problem, proposed)),
       model(std::move(proposed)),
       evidence(log_likelihood - model.phase_error.cost - model.jitter.cost_at(model.noise)) {

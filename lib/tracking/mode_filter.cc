@@ -1,15 +1,13 @@
 #include <gnuradio/skts/tracking/mode_filter.h>
 
 namespace skts {
-
-using K = Kernels<Complex>;
+namespace {
 
 // Modes that one symbol cannot see above the noise do not get in each other's way. Nor do those that its
 // pilots tell apart, which a staggered comb's cannot where paths lie on each other's aliases.
-bool needs_coupling(const Operator& op, const Posterior& posterior) {
-  const Index strong = (posterior.snr.array() > op.symbols()).count();
+bool modes_interfere(const Operator& op, const Posterior& posterior, Index strong) {
   if (op.observations < kPilotsPerMode * strong * op.symbols()) return true;
-  if (op.stagger == 1 || strong > kCrowd) return false;
+  if (op.stagger == 1 || strong > kCrowd) return op.stagger > 1;
   const CMat columns =
       product(op.rows(posterior.geometry->atoms, 0), CMat(posterior.mixing.leftCols(strong)));
   const CMat gram = inner(columns, columns);
@@ -21,19 +19,41 @@ bool needs_coupling(const Operator& op, const Posterior& posterior) {
   return false;
 }
 
-ModeFilter::ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
-                       bool couple)
-    : model_(std::move(model)), dynamics_(*model_, least_cycles), states_(model_->active), time_(start) {
-  if (couple && model_->active <= kMaxCoupledModes)
-    coupling_.setZero(kOrder * model_->active, kOrder * model_->active);
-  prepare_work_space();
+}  // namespace
+
+FilterPlan::FilterPlan(const Operator& op, const Posterior& posterior, Index modes) {
+  const Index strong = (posterior.snr.array() > op.symbols()).count();
+  const double pilots = static_cast<double>(op.observations) / op.symbols();
+  const bool cheap = pilots * modes * modes < kCheapCoupling;
+  if (op.fixed && op.symbols() > 1) {
+    orthogonal = op.counts[0];
+  } else if ((cheap && op.stagger > 1) || modes_interfere(op, posterior, strong)) {
+    const double least = pilots * modes * modes < kCostlyCoupling ? kFewLaggedPilots : kLeastLaggedPilots;
+    const bool few = pilots < least * strong || op.share.maxCoeff() > kUnequalShares * op.share.minCoeff();
+    const bool aliased = op.stagger > 1 && strong <= kCrowd;
+    coupled = cheap || ((few || aliased) && modes <= kMaxCoupledModes);
+    depth = std::clamp<Index>(std::lround(kLagPilots * strong / pilots), kLag, kLongestLag);
+  }
 }
 
-void ModeFilter::prepare_work_space() {
-  const Index modes = model_->active, n = model_->fft_len;
-  for (const double delay : model_->positions) phasors_.emplace_back(-kTau * delay / n, -(n / 2), n - n / 2);
-  for (CVec* vector : {&prior_, &pull_, &whitened_, &correction_}) vector->resize(modes);
-  for (CMat* matrix : {&root_, &whitener_}) matrix->setZero(modes, modes);
+ModeFilter::ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
+                       const FilterPlan& plan)
+    : model_(std::move(model)),
+      dynamics_(*model_, least_cycles),
+      states_(model_->active),
+      lagged_(plan.depth, plan.orthogonal),
+      time_(start),
+      table_(std::make_shared<ModeTable>(*model_)) {
+  if (plan.coupled) coupled_.emplace(model_->active);
+}
+
+ModeFilter ModeFilter::restarted(double start) const {
+  ModeFilter next;
+  next.model_ = model_, next.dynamics_ = dynamics_, next.table_ = table_, next.time_ = start;
+  next.states_.resize(states_.size());
+  next.lagged_ = lagged_.restarted();
+  if (coupled_) next.coupled_.emplace(model_->active);
+  return next;
 }
 
 // x = T x and reduction = T reduction T^H, with T diagonal.
@@ -46,10 +66,7 @@ void ModeFilter::predict(double time) {
     state.mean.array() *= step.array();
     state.covariance_reduction.array() *= both.array();
   }
-  for (Index l = 0; l < coupling_.cols(); l += kOrder) {
-    for (Index m = l; m < coupling_.rows(); m += kOrder)
-      coupling_.block<kOrder, kOrder>(m, l).array() *= both.array();
-  }
+  errors().predict(step);
 }
 
 void ModeFilter::take_out(const Pilots& symbol, const Offset& offset) {
@@ -61,19 +78,14 @@ void ModeFilter::take_out(const Pilots& symbol, const Offset& offset) {
   for (Index n = 0; n < symbol.size(); ++n) values_(n) *= ramp_(symbol.carriers(n));
 }
 
-// Fills the values and the modes' columns, both over the noise's standard deviation.
+// Fills the values and the modes' rows, both over the noise's standard deviation.
 void ModeFilter::load(const Pilots& symbol, double noise) {
   const ChannelModel& model = *model_;
-  const Index rows = used_ = symbol.size();
   const double root = 1 / std::sqrt(noise * model.noise);
+  used_ = symbol.size();
   values_ = root * symbol.values;
-  take_out(symbol, {model.timing.at(symbol.time() - model.origin), walked_, 0});
-  atoms_.resize(rows, model.mixing.rows());
-  for (Index k = 0; k < atoms_.cols(); ++k) {
-    for (Index n = 0; n < rows; ++n)
-      atoms_(n, k) = root * symbol.magnitudes(n) * phasors_[k](symbol.carriers(n));
-  }
-  K::add_ab(columns_.setZero(rows, model.active), 1, atoms_, model.mixing.leftCols(model.active));
+  take_out(symbol, {model.timing.at(symbol.time() - model.origin) + slipped_, walked_, 0});
+  rows_.assign(table_, symbol.carriers, root * symbol.magnitudes);
 }
 
 double ModeFilter::observe(const Pilots& symbol, double noise) {
@@ -81,147 +93,90 @@ double ModeFilter::observe(const Pilots& symbol, double noise) {
   if (silent()) return symbol.values.squaredNorm() == 0 ? 0 : INFINITY;
   load(symbol, noise);
   afresh_ = false;
+  prior_.resize(count(states_)), predicted_.resize(symbol.size());
   for (Index m = 0; m < prior_.size(); ++m) prior_(m) = states_[m].mean.sum();
-  K::add_ab(predicted_.setZero(symbol.size()), 1, columns_, prior_);
-  whiten_prior();
+  rows_.forward(prior_.data(), predicted_.data());
+  prepare();
   if (model_->jitter.kinds()) follow_jitter(symbol);
 
   // A few pilots far from their prediction are hit by an interferer.
-  const auto hit = [&](Index n) {
+  Indices hit;
+  for (Index n = 0; n < symbol.size() && kPilotsPerHit * count(hit) <= symbol.size(); ++n) {
     const double error = std::norm(values_(n) - predicted_(n)) / kOutlier;
     const double walked = model_->phase_variance * elapsed_ * std::norm(predicted_(n));
-    return error > 1 && error > 1 + walked + scaled_.row(n).squaredNorm();
-  };
-  Index hits = 0;
-  for (Index n = 0; n < symbol.size(); ++n) hits += hit(n);
-  for (Index n = 0; n < symbol.size() && hits > 0 && kPilotsPerHit * hits <= symbol.size(); ++n) {
-    if (hit(n)) leave_out(n);
+    if (error > 1 + walked && error > 1 + walked + errors().variance(n)) hit.push_back(n);
   }
+  leave_out(hit);
   return innovate();
 }
 
-void ModeFilter::leave_out(Index row) {
-  for (Index m = 0; m < prior_.size(); ++m) columns_(row, m) = scaled_(row, m) = 0;
-  values_(row) = predicted_(row) = 0;
-  --used_;
+// Unless they are too many to be an interferer's.
+bool ModeFilter::leave_out(const Indices& hit) {
+  if (hit.empty() || kPilotsPerHit * count(hit) > values_.size()) return false;
+  for (const Index n : hit) values_(n) = predicted_(n) = rows_.weights(n) = 0;
+  used_ -= count(hit);
+  prepare();
+  return true;
 }
 
 double ModeFilter::observe_afresh() {
   if (silent()) return INFINITY;
   afresh_ = true;
   predicted_.setZero();
-  whiten_prior();
+  prepare();
   return innovate();
 }
 
-// With root root^H the covariance of the modes' gains, scaled = columns root acts on white unknowns, and
-// `cross` is the states' covariance with those.
-void ModeFilter::whiten_prior() {
-  const Index modes = prior_.size();
-  scaled_.setZero(columns_.rows(), modes);
-  if (!coupled()) {
-    for (Index m = 0; m < modes; ++m) {
-      root_(m, m) =
-          afresh_ ? 1 : std::sqrt(std::max(1 - states_[m].covariance_reduction.sum().real(), kLeastVariance));
-      scaled_.col(m) = columns_.col(m) * root_(m, m).real();
-    }
-    return;
-  }
-  gain_.setZero(kOrder * modes, modes);  // the states' covariance with the gains
-  for (Index l = 0; l < modes; ++l) {
-    for (Index m = l; m < modes && !afresh_; ++m) {
-      const Covariance block = coupling_.block<kOrder, kOrder>(kOrder * m, kOrder * l);
-      gain_.block<kOrder, 1>(kOrder * l, m) = -block.colwise().sum().adjoint();
-      gain_.block<kOrder, 1>(kOrder * m, l) = -block.rowwise().sum();
-    }
-    gain_.block<kOrder, 1>(kOrder * l, l) += dynamics_.stationary.rowwise().sum();
-    for (Index m = l; m < modes; ++m) root_(m, l) = gain_.block<kOrder, 1>(kOrder * m, l).sum();
-    root_(l, l) += kLeastVariance;
-  }
-  cholesky(root_, kLeastVariance);
-  K::add_ab(scaled_, 1, columns_, root_);
-  invert_lower(root_);
-  K::add_abh(cross_.setZero(kOrder * modes, modes), 1, gain_, root_);
-}
-
-// whitened = whitener scaled^H rows, so that rows^H C^-1 rows = |rows|^2 - |whitened|^2.
-void ModeFilter::project(const CVec& rows, CVec& whitened) {
-  K::add_ahb(pull_.setZero(), 1, scaled_, rows);
-  K::add_ab(whitened.setZero(), 1, whitener_, pull_);
-}
-
-// The white unknowns have the posterior precision I + scaled^H scaled = (whitener^H whitener)^-1.
-void ModeFilter::factor() {
-  for (Index l = 0; l < whitener_.cols(); ++l) {
-    for (Index m = l; m < whitener_.rows(); ++m) whitener_(m, l) = scaled_.col(m).dot(scaled_.col(l));
-    whitener_(l, l) += 1;
-  }
-  cholesky(whitener_, 1);
-  invert_lower(whitener_);
-}
-
-// Their mean is `correction`.
 double ModeFilter::innovate() {
-  factor();
   turn_ = 1;
   if (model_->phase_variance > 0 && elapsed_ > 0 && !afresh_) {
     // The common phase maximises Re(e^-i phase predicted^H C^-1 values), plus its prior.
-    project(predicted_, correction_);
-    project(values_, whitened_);
-    turn_ = cis(std::arg(predicted_.dot(values_) - correction_.dot(whitened_) +
-                         0.5 / (model_->phase_variance * elapsed_)));
+    const double own = errors().solve(predicted_, weighted_, true);
+    turn_ =
+        cis(std::arg(own + weighted_.dot(values_ - predicted_) + 0.5 / (model_->phase_variance * elapsed_)));
   }
-  residual_ = values_ - turn_ * predicted_;
-  project(residual_, whitened_);
-  K::add_ahb(correction_.setZero(), 1, whitener_, whitened_);
-  return (residual_.squaredNorm() - whitened_.squaredNorm()) /
-         std::max(used_ - 0.5 * model_->jitter.kinds(), 1.0);
+  residual_ = std::conj(turn_) * values_ - predicted_;
+  const double cost = errors().solve(residual_, weighted_, false);
+  return std::isnan(cost) ? INFINITY : cost / std::max(used_ - 0.5 * model_->jitter.kinds(), 1.0);
 }
 
-// x += cross correction, and reduction += cross (I - whitener^H whitener) cross^H.
 void ModeFilter::commit() {
   if (silent()) return;
-  const Index modes = prior_.size();
-  if (turn_ != 1.0) {
-    walked_ += std::arg(turn_);
-    correction_ *= std::conj(turn_);
+  if (turn_ != 1.0) walked_ += std::arg(turn_);
+  if (const Jitter& jitter = model_->jitter;
+      jitter.has(kLogGain) && jitter.variances(kLogGain) < kSmallGainJitter)
+    keep_gain();
+  if (afresh_) states_.assign(states_.size(), {});
+  errors().commit(states_);
+  if (model_->timing.sfo != 0 && !afresh_) follow_timing();
+}
+
+// A first-order timing loop. A delay d of all paths adds -2 pi i d carriers predicted / fft_len to the
+// values.
+void ModeFilter::follow_timing() {
+  double slope = 0, bend = 0;
+  for (Index n = 0; n < predicted_.size(); ++n) {
+    const Complex derivative = Complex(0, -kTau * rows_.carriers(n) / model_->fft_len) * predicted_(n);
+    slope += std::real(std::conj(derivative) * weighted_(n)), bend += std::norm(derivative);
   }
-  if (coupled()) {
-    if (afresh_) coupling_.setZero();
-    K::add_ahb(learned_.setIdentity(modes, modes), -1, whitener_, whitener_);
-    K::add_ab(gain_.setZero(), 1, cross_, learned_);
-    K::add_abh(coupling_, 1, gain_, cross_, true);
-    K::add_ab(gain_.col(0).setZero(), 1, cross_, correction_);
-  }
-  for (Index m = 0; m < modes; ++m) {
-    auto& [mean, reduction] = afresh_ ? states_[m] = {} : states_[m];
-    if (coupled()) {
-      mean += State(gain_.block<kOrder, 1>(kOrder * m, 0));
-      auto own = coupling_.block<kOrder, kOrder>(kOrder * m, kOrder * m);
-      for (int j = 0; j < kOrder; ++j) {
-        own(j, j) = own(j, j).real();
-        for (int l = 0; l < j; ++l) own(l, j) = std::conj(own(j, l));
-      }
-      reduction = own;
-    } else {
-      const State cross = (dynamics_.stationary - reduction).rowwise().sum() / root_(m, m).real();
-      mean += State(cross * correction_(m));
-      reduction += (1 - whitener_.col(m).squaredNorm()) * cross.lazyProduct(cross.adjoint());
-    }
-  }
+  slipped_ += kTimingLoopGain * slope / (bend + kTimingLoopRidge);
 }
 
 double ModeFilter::timing_offset(const Pilots& symbol, double low, double high) const {
   if (silent() || prior_.size() == 0) return 0;
-  const auto height = [&](double shift) {
-    Complex sum = 0;
-    for (Index n = 0; n < symbol.size(); ++n)
-      sum += values_(n) * std::conj(predicted_(n)) * cis(kTau * symbol.carriers(n) * shift / model_->fft_len);
-    return std::norm(sum);
+  Phasor ramp;
+  const auto turned = [&](double shift, CVec rows) {
+    ramp.reset(kTau * shift / model_->fft_len, symbol.carriers.minCoeff(), symbol.carriers.maxCoeff());
+    for (Index n = 0; n < rows.size(); ++n) rows(n) *= ramp(symbol.carriers(n));
+    return rows;
   };
+  const CVec products = values_.cwiseProduct(predicted_.conjugate()),
+             stride = turned(kJumpStep, CVec::Ones(symbol.size()));
+  const auto height = [&](double shift) { return std::norm(turned(shift, products).sum()); };
   double best = 0, top = 0;
-  for (double shift = low; shift <= high; shift += kJumpStep) {
-    if (const double here = height(shift); here > top) std::tie(top, best) = std::pair(here, shift);
+  CVec rows = turned(low, products);
+  for (double shift = low; shift <= high; shift += kJumpStep, rows = rows.cwiseProduct(stride)) {
+    if (const double here = std::norm(rows.sum()); here > top) std::tie(top, best) = std::pair(here, shift);
   }
   for (const double step : {kJumpStep, kFineJumpStep})
     best += step * vertex(height(best - step), height(best), height(best + step));
@@ -247,16 +202,8 @@ void ModeFilter::succeed(const ModeFilter& earlier) {
 }
 
 CMat ModeFilter::root() const {
-  if (!coupled() || silent()) return {};
-  const Index active = model_->active, modes = model_->mixing.cols();
-  if (modes > kMaxOwnModes) return {};
-  CMat covariance = CMat::Identity(modes, modes);
-  for (Index l = 0; l < active; ++l) {
-    for (Index m = l; m < active; ++m)
-      covariance(m, l) -= coupling_.block<kOrder, kOrder>(kOrder * m, kOrder * l).sum();
-  }
-  cholesky(covariance, kLeastVariance);
-  return covariance;
+  const Index modes = model_->mixing.cols();
+  return coupled_ && !silent() && modes <= kMaxOwnModes ? coupled_->root(modes) : CMat();
 }
 
 double ModeFilter::explained() const {

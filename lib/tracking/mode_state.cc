@@ -51,7 +51,7 @@ double FilteredChannel::wander_variance(double time) const {
 }
 
 // The states turn with the CFO, which is one of the offsets.
-CMat FilteredChannel::gains(const Vec& at) const {
+Channel::Gains FilteredChannel::gains(const Vec& at) const {
   CMat modes(model->active, at.size()), atoms = CMat::Zero(model->mixing.rows(), at.size());
   for (Index i = 0; i < at.size(); ++i) {
     const Index t = latest(at(i));
@@ -60,7 +60,7 @@ CMat FilteredChannel::gains(const Vec& at) const {
     for (Index m = 0; m < model->active; ++m) modes(m, i) = weights.dot(states_[t * model->active + m].mean);
   }
   Kernels<Complex>::add_ab(atoms, 1, model->mixing.leftCols(model->active), modes);
-  return atoms.transpose();
+  return {{}, atoms.transpose()};
 }
 
 Mat FilteredChannel::variances(const Vec& at) const {

@@ -1,3 +1,4 @@
+#include <gnuradio/skts/pacing/staleness.h>
 #include <gnuradio/skts/tracking/ofdm_tracker.h>
 
 namespace skts {
@@ -7,29 +8,19 @@ double alarm_level(const Pilots& symbol) {
   return (1 + kAlarmMargin) * (1 + kAlarmDeviations / std::sqrt(symbol.size()) + kAlarmSkew / symbol.size());
 }
 
+double mean_power(const Pilots& symbol) { return symbol.values.squaredNorm() / symbol.size() + kTiny; }
+
+// The same ages are due however late a search began.
+Index next_refit(Index age) {
+  Index due = 1;
+  while (due <= age) due = due * (1 + kRefitGrowth) + 1;
+  return due < kYouth ? due : kPeriod;
+}
+
 // What an explanation of the surprise `nis` must bring it down to.
 double explained_level(double nis) { return nis - kExplainedShare * (nis - 1); }
 
-ClusterSpread cluster_spread(const Problem& problem, const Posterior& posterior) {
-  return {problem, posterior, posterior.model.paths() <= kFewPaths ? kFewPathCycles : kSpreadCycles};
-}
-
 }  // namespace
-
-Learner::Learner(Task given, const OfdmSettings& settings, const Known& known, const WarmStart& earlier)
-    : task(std::move(given)), problem(task.window, settings, known) {
-  Model carried = earlier.carry_over(problem);
-  if (task.steps == 0 && task.jumps.empty()) task.start = std::move(carried);
-  search.emplace(problem, task.start, task.routine);
-  for (Index steps = std::exchange(task.steps, 0); steps > 0 && step();) --steps;
-}
-
-bool Learner::step() {
-  ++task.steps;
-  if (spread) return spread->step();
-  if (!search->step()) spread.emplace(cluster_spread(problem, search->posterior()));
-  return true;
-}
 
 OfdmTracker OfdmTracker::restarted() const {
   OfdmTracker next(settings_, known_);
@@ -43,25 +34,57 @@ void OfdmTracker::update(const Pilots& symbol) {
   if (filter_ && symbol.size() < kLeastDelayPilots && filter_->model()->jitter.has(kDelay) &&
       symbol.time() - filter_->time() < filter_->model()->span)
     return;
+  const double gap = end_ > begin_ ? std::min(symbol.time() - recent(end_ - 1).time(), kLongestGap) : 0;
+  const double air = fft_work(gap, settings_.fft_len);
+  const Meter filtering;
   const double nis = filter_ ? follow(symbol) : 0;
+  // A coupled filter is slow in any case, and has few pilots to learn from.
+  const double work = filtering.read(), spare = filter_ && filter_->coupled() ? work : 0;
+  allowance_.earn(std::max({kTrackerRate * air, kLeastUpdate - work, spare, kLeastLearning}));
+  const bool alarmed = cusum_.evidence > kAlarm;
   if (age_ >= kInfancy) accumulate(symbol, nis);
   remember(symbol);
   if (age_ <= kInfancy && nis > alarm_level(symbol)) due_ = age_;
   if (cusum_.evidence > kAlarm) {
-    if (paths_changed()) {
-      begin_ = std::max(begin_, end_ - cusum_.length);
-      age_ = std::min(end_ - begin_, kInfancy - 1);
-    } else {
-      noise_rise_ *= cusum_.nis / cusum_.length;
-    }
+    // An alarm waits for a search in haste, or a slow one would never end, unless the level has leapt. One
+    // that was left standing is looked at again whenever its length has doubled.
+    const double leap = mean_power(symbol) / mean_power(recent(begin_));
+    const bool idle = (!learner_ && !successor_) || leap > kLevelLeap || leap < 1 / kLevelLeap;
+    const bool ripe = urgent_ ? idle : !alarmed || (cusum_.length & (cusum_.length - 1)) == 0;
+    if (ripe) answer_alarm();
+  } else if (noise_rise_ > 1 && nis < alarm_level(symbol)) {
+    noise_rise_ = std::max(noise_rise_ * (1 + kRiseRate * (nis - 1)), 1.0);
+  }
+  risen_ = noise_rise_ > kLastingRise && !urgent_ ? risen_ + 1 : 0;
+  if (risen_ >= kLastingSymbols) reacquire(age_);
+  learn(air, nis * noise_rise_ > kBreak * alarm_level(symbol));
+}
+
+// Gains that leave their prediction for a symbol or two are a glitch, which is no reason to drop the model.
+void OfdmTracker::answer_alarm() {
+  const Meter meter;
+  const Cause cause = diagnose();
+  allowance_.routine -= meter.read();
+  const double nis = cusum_.nis / cusum_.length;
+  if (cause == Cause::kDynamics && cusum_.length < (nis > kPlainMisfit ? kPersistence : kMildPersistence))
+    return;
+  if (cause == Cause::kPaths || (cause == Cause::kDynamics && nis > kPlainMisfit)) {
+    begin_ = std::max(begin_, end_ - cusum_.length);
+    reacquire(std::min(end_ - begin_, kInfancy - 1));
+  } else {
+    if (cause == Cause::kNoise) noise_rise_ *= nis;
+    if (cause == Cause::kDynamics && !urgent_) reacquire(age_);
     due_ = age_;
-    cusum_ = {};
   }
-  if (age_ >= kYouth) {
-    relearn_a_little();
-  } else if (age_ >= due_ && cusum_.nis < kWild) {
-    relearn_now();
-  }
+  cusum_ = {};
+}
+
+// Drops what is being learned, and learns in haste from a window of this age.
+void OfdmTracker::reacquire(Index age) {
+  learner_.reset();
+  successor_.reset();
+  age_ = due_ = age;
+  urgent_ = true;
 }
 
 // Updates the filter, and returns the NIS that neither a jump of the FFT window nor new gains explain.
@@ -80,13 +103,11 @@ double OfdmTracker::follow(const Pilots& symbol) {
     return nis;
   }
   filter_->commit();
-  if ((explained_ < 0 || nis > kBreak * level) && age_ >= kYouth) {
+  if ((explained_ < 0 || nis > kBreak * level) && age_ >= kYouth && !urgent_) {
     // Keep the break out of the window, and check the paths soon.
-    successor_.reset();
-    learner_.reset();
     begin_ = end_;
     cusum_ = {};
-    age_ = 0;
+    reacquire(0);
     due_ = kRecheckAge;
   } else {
     due_ = std::min(due_, age_);
@@ -134,13 +155,22 @@ void OfdmTracker::accumulate(const Pilots& symbol, double nis) {
   if (!(cusum_.evidence > 0)) cusum_ = {};
 }
 
-// Whether the CUSUM's symbols show other paths, or only more noise.
-bool OfdmTracker::paths_changed() const {
+// Why the CUSUM's symbols missed their predictions, from smoothing just those with the old model.
+OfdmTracker::Cause OfdmTracker::diagnose() const {
   const double nis = cusum_.nis / cusum_.length;
-  if (cusum_.explained <= 0 || nis > kWild) return true;
+  if (cusum_.explained <= 0 || nis > kWild) return Cause::kPaths;
   const OfdmProblem problem(window(std::max(begin_, end_ - cusum_.length)), settings_, known_);
-  const double noise = fit_batch(problem, nullptr, [] {}).noise_estimate * problem.scale * problem.scale;
-  return noise < (1 - kBetterFit) * nis * noise_rise_ * filter_->model()->noise;
+  Model model = warm_->carry_over(problem);
+  if (model.atoms() == 0) return Cause::kPaths;
+  model.phase_error = {};
+  const Posterior found(problem, std::move(model));
+  const Staleness stale(problem, found);
+  const double observations = problem.op->observations;
+  if (stale.paths > kBetterFit * observations) return Cause::kPaths;
+  const double noise =
+      (1 - stale.dynamics / observations) * found.noise_estimate * problem.scale * problem.scale;
+  return noise < (1 - kBetterFit) * nis * noise_rise_ * filter_->model()->noise ? Cause::kDynamics
+                                                                                : Cause::kNoise;
 }
 
 void OfdmTracker::remember(const Pilots& symbol) {
@@ -149,13 +179,14 @@ void OfdmTracker::remember(const Pilots& symbol) {
   // Lengths go in octaves, so that time bases recur.
   Index length = kShortestWindow;
   const double pace = warm_ ? filter_->model()->doppler * warm_->bases.spacing : 1;
-  while (length < kLongestWindow && (length * symbol.size() < kWindowPilots || length * pace < kWindowCycles))
+  while (length < kLongestWindow && 2 * length * symbol.size() <= kMostWindowPilots &&
+         (length * symbol.size() < kWindowPilots || length * pace < kWindowCycles))
     length = std::min(2 * length, kLongestWindow);
   begin_ = std::max(begin_, end_ - length);
   replayed_ = std::max(replayed_, begin_);
   const double horizon = warm_ && age_ > kInfancy ? kHorizon * length * warm_->bases.spacing : INFINITY;
   while (symbol.time() - recent(begin_).time() > horizon) {
-    if (++begin_ == end_ - 1) age_ = due_ = 1;
+    if (++begin_ == end_ - 1) reacquire(1);
   }
 }
 
@@ -174,69 +205,87 @@ Pilots OfdmTracker::window(Index first) const {
   return all;
 }
 
-void OfdmTracker::relearn_now() {
-  learner_.reset();
-  const OfdmProblem problem(window(begin_), settings_, known_);
-  const Posterior posterior = fit_batch(problem, age_ > kInfancy ? &*warm_ : nullptr, [] {});
-  if (age_ >= kInfancy) ambiguity_ = problem.ambiguity(posterior.model);
-  prepare_successor(problem, posterior, cluster_spread(problem, posterior).result());
-  replay(kLongestWindow);
-  due_ = age_ * (1 + kRefitGrowth) + 1;
-  if (due_ >= kYouth) due_ = kPeriod;
-}
-
-void OfdmTracker::relearn_a_little() {
-  if (successor_) return replay(kReplayPerSymbol);
-  if (!learner_) {
-    if (age_ < due_ || cusum_.nis > kWild || end_ - begin_ < kInfancy) return;
-    const bool routine = !std::exchange(surprised_, false) && ++searches_ % kThoroughEvery != 0;
-    due_ = age_ + std::min(kPeriod, 2 * (end_ - begin_));
-    learner_ = std::make_unique<Learner>(Learner::Task{window(begin_), {}, routine, 0, {}}, settings_, known_,
-                                         *warm_);
-    return;
+// `missed` says that the filter could make nothing of the latest symbol.
+void OfdmTracker::learn(double air, bool missed) {
+  const Meter meter;
+  const bool hasty = urgent_ && allowance_.reserve > 0;
+  // Where the pilots are few, or what was learned since the change is of no use, a late model costs more than
+  // a late update.
+  const bool tried =
+      filter_ && !filter_->model()->times.empty() && filter_->model()->times.back() >= recent(begin_).time();
+  const bool hard = (tried || age_ >= kInfancy) && (missed || filter_->coupled());
+  const double haste = std::max(kHasteRate * air, kHaste) * (hard ? kHardHaste : 1);
+  // What all paths do alike is taken for an offset, so nothing corrects it in the states, which drift off.
+  if (filter_ && !successor_ && end_ - renewed_ > kRenewal * replay_ &&
+      end_ - begin_ >= std::min(replay_, kReplay) &&
+      (filter_->model()->jitter.kinds() || filter_->model()->phase_variance > 0)) {
+    replayed_ = std::max(begin_, end_ - replay_);
+    successor_ = filter_->restarted(recent(replayed_).time());
   }
-  // Each kind of jitter makes a search about as long again.
-  bool busy = true;
-  for (Index step = 0; busy && step <= learner_->task.start.jitter.kinds(); ++step) busy = learner_->step();
-  if (!busy) {
-    const std::unique_ptr<Learner> done = std::move(learner_);
-    prepare_successor(done->problem, done->search->posterior(), done->spread->result());
-    for (const Timing::Jump& jump : done->task.jumps) apply_jump(jump);
+  // A successor must gain on the symbols whatever the allowance, and the first symbol needs a filter.
+  for (Index n = 0; successor_ && n < kReplayPerSymbol; ++n) replay_a_symbol();
+  while (meter.read() <= (hasty ? haste : allowance_.routine) && learn_a_step()) {
   }
+  while (!filter_ && learn_a_step()) {
+    if (learner_) learner_->hurry();
+  }
+  (hasty ? allowance_.reserve : allowance_.routine) -= meter.read();
 }
 
-void OfdmTracker::prepare_successor(const OfdmProblem& problem, const Posterior& found,
-                                    const Posterior& spread) {
-  const Members members = average(problem, found, earlier_, Budget([] {}, kTrackerBudget));
-  std::optional<Posterior> hedged;
-  if (!members.empty()) hedged.emplace(problem, hedge(members));
-  const auto model = std::make_shared<ChannelModel>(problem, found, hedged ? *hedged : spread);
-  if (hedged) model->profile = reported_profile(problem, found, members);
-  // With so little to go by, the filter must not forget any of it sooner than the channel may have changed.
-  const Index length = hedged ? kLongestWindow : std::max<Index>(kReplay, kReplayShare * (end_ - begin_));
-  const double unseen =
-      hedged ? kUnseenBand * std::sqrt(hedged->model.noise / problem.op->grid_energy(0)) : kLeastBand;
-  replayed_ = std::max(begin_, end_ - length);
-  successor_.emplace(model, std::min(unseen, kLeastBand), recent(replayed_).time(),
-                     needs_coupling(*problem.op, hedged ? *hedged : found));
-  warm_.emplace(problem, found);
-  warm_->pdp = learned_pdp(problem, found, members, earlier_, bursts_ + 1);
+// False if there is nothing to do.
+bool OfdmTracker::learn_a_step() {
+  if (successor_) {
+    replay_a_symbol();
+  } else if (learner_) {
+    learner_->step();
+    if (learner_->lesson) prepare_successor();
+  } else {
+    const bool due = age_ >= due_ && cusum_.nis < kWild && (urgent_ || end_ - begin_ >= kInfancy);
+    if (!due) return false;
+    begin_learning();
+  }
+  return true;
 }
 
-void OfdmTracker::replay(Index most) {
-  for (; replayed_ < end_ && most > 0; ++replayed_, --most) {
-    const Pilots& symbol = recent(replayed_);
+void OfdmTracker::begin_learning() {
+  const bool routine = !urgent_ && !std::exchange(surprised_, false) && ++searches_ % kThoroughEvery != 0;
+  due_ = age_ < kYouth ? next_refit(age_) : age_ + std::min(kPeriod, 2 * (end_ - begin_));
+  learner_ = std::make_unique<Learner>(Learner::Task{window(begin_), {}, routine, 0, -1, {}}, settings_,
+                                       known_, earlier_, bursts_);
+  if (warm_ && age_ > kInfancy) learner_->start_from(*warm_);
+}
+
+void OfdmTracker::prepare_successor() {
+  const std::unique_ptr<Learner> done = std::move(learner_);
+  Learner::Lesson& lesson = *done->lesson;
+  const Index symbols = count(done->task.window.times);
+  if (symbols >= kInfancy) ambiguity_ = lesson.ambiguity;
+  // The search that ends the haste began when the channel was nearly grown, and ran to its end.
+  urgent_ &= done->task.hurried >= 0 || due_ < kYouth;
+  if (urgent_ && age_ >= kYouth) due_ = age_;
+  replay_ = lesson.hedged ? kLongestWindow : std::max<Index>(kReplay, kReplayShare * (end_ - begin_));
+  replayed_ = std::max(begin_, end_ - replay_);
+  successor_.emplace(lesson.model, lesson.least_cycles, recent(replayed_).time(), lesson.plan);
+  warm_ = std::move(lesson.warm);
+  for (const Timing::Jump& jump : done->task.jumps) apply_jump(jump);
+}
+
+void OfdmTracker::replay_a_symbol() {
+  if (replayed_ < end_) {
+    const Pilots& symbol = recent(replayed_++);
     const double level = alarm_level(symbol), nis = successor_->observe(symbol);
-    if (nis > kBreak * level && !(successor_->observe_afresh() < level)) {
-      if (!(nis < kWild)) continue;
-      successor_->observe(symbol, nis);
-    }
-    successor_->commit();
+    const bool broken = nis > kBreak * level && !(successor_->observe_afresh() < level);
+    if (broken && nis < kWild) successor_->observe(symbol, nis);
+    if (!broken || nis < kWild) successor_->commit();
   }
   if (replayed_ < end_) return;
   if (filter_) successor_->succeed(*filter_);
+  if (filter_ && filter_->model()->noise != successor_->model()->noise) {
+    noise_rise_ = 1;
+    if (urgent_ || cusum_.evidence > kAlarm) cusum_ = {};  // which spoke against the old model
+  }
   filter_ = std::exchange(successor_, std::nullopt);
-  noise_rise_ = 1;
+  renewed_ = end_;
 }
 
 }  // namespace skts

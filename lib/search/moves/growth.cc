@@ -105,8 +105,10 @@ std::optional<std::pair<Model, double>> grow(const Problem& problem, const Poste
                         gather(positions, promising),
                         gather(prices, promising),
                         kSeparation * op.resolution};
-  const Atoms few{
-      candidates.positions, {}, {columns(atoms.factor.re, promising), columns(atoms.factor.im, promising)}};
+  const Atoms few{candidates.positions,
+                  {},
+                  {},
+                  {columns(atoms.factor.re, promising), columns(atoms.factor.im, promising)}};
   const CMat gram = op.gram(few, few), kept = columns(cross, promising);
   for (Index i = 0; i < p.values.size(); ++i) {
     CMat& own = candidates.overlap.emplace_back(p.values(i) * p.precision * gram);

@@ -9,6 +9,11 @@ MaybeProposal drop_signal(SearchState& s) {
   return Proposal{std::move(model)};
 }
 
+MaybeProposal update_noise(SearchState& s) {
+  const double error = std::abs(std::log(s.current->noise_estimate / s.model().noise));
+  return error > kNoiseError && !s.problem.known.noise ? Proposal{s.current->next_model()} : MaybeProposal();
+}
+
 MaybeProposal restore_noise(SearchState& s) {
   Model model = s.model();
   if (s.problem.known.noise) model.noise = *s.problem.known.noise / model.jitter.level();

@@ -6,6 +6,7 @@ Indices find_outliers(const Problem& problem, const Posterior& p) {
   const Operator& op = *problem.op;
   if (op.observations < kLeastScreened) return {};
   const Lanes& residual = p.full_residual.empty() ? p.residual : p.full_residual;
+  Meter::add(6 * op.observations);
   Vec errors(op.observations);
   for (Index t = 0, next = 0; t < op.symbols(); ++t) {
     for (Index n = 0; n < op.counts[t]; ++n)

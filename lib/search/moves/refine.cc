@@ -36,8 +36,8 @@ Newton::Newton(const Operator& op, const Posterior& p)
   if (sizes_ == 0) return;
   const Index points = p.atoms() - paths_;
   const Mat parts = p.model.scatter.parts();  // (points, S)
-  const CMat own = p.modes.topRows(paths_).adjoint(),
-             scattered = p.modes.bottomRows(points).adjoint();  // (K, P), (K, points)
+  const CMat own = p.modes().topRows(paths_).adjoint(),
+             scattered = p.modes().bottomRows(points).adjoint();  // (K, P), (K, points)
   const Vec root = p.root_powers.head(paths_);
   CMat slopes, ad, dd;  // s (r, P), modes^H A^H D (K, P) and D^H D (P, P)
   if (moves_) {
@@ -51,6 +51,7 @@ Newton::Newton(const Operator& op, const Posterior& p)
   CMat left(p.atoms(), sizes_ + moves_), right = left, derivative(p.atoms(), moves_), rest = derivative;
   Mat of_delays = Mat::Zero(moves_, moves_);
   for (Index i = 0; i < p.values.size() && (op.continuous() || paths_ <= kMaxCoupledTaps); ++i) {
+    Meter::add(8 * left.size());
     const double value = p.values(i);
     const Vec variance = p.variances.row(i);
     const CVec v = p.weights.row(i);

@@ -73,6 +73,7 @@ py::tuple search(const std::vector<CMat>& overlap, const CMat& match, double pri
 }  // namespace
 
 void bind_parts(py::module_& m) {
+  py::class_<Meter>(m, "Meter", py::module_local()).def(py::init()).def("read", &Meter::read);
   m.def("smooth_batch", smooth);
   m.def("smooth_exactly", smooth_exactly);
   m.def("scan", scan);

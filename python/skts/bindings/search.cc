@@ -1,7 +1,8 @@
 // Method "auto" on one batch, and its results.
-#include <gnuradio/skts/average/exact_channel.h>
 #include <gnuradio/skts/model/dense_operator.h>
 #include <gnuradio/skts/model/sc_operator.h>
+#include <gnuradio/skts/pacing/smoother.h>
+#include <gnuradio/skts/tracking/mode_state.h>
 
 #include "module.h"
 
@@ -12,25 +13,18 @@ namespace {
 py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& sent,
                         const Array<std::int64_t>& carriers, const Indices& counts,
                         const Array<double>& times, Index fft_len, double low, double high, Optional noise,
-                        Optional doppler, const WarmStart* start) {
-  std::vector<std::pair<double, std::unique_ptr<Channel>>> weighted;
-  WarmStart warm;
+                        Optional doppler, const StreamState* start, Pace pace) {
+  SmoothedBatch smoothed;
   double ambiguity;
   {
     const py::gil_scoped_release released;
     Pilots pilots{{}, {}, {}, counts, {times.data(), times.data() + times.size()}};
     pilots.assign(flat(received), flat(sent), flat(carriers));
     const OfdmProblem problem(pilots, {fft_len, low, high}, {noise, doppler, {}, {}, {}});
-    const Posterior posterior = fit_batch(problem, start, interruptible());
-    const Pdp earlier = start ? start->pdp : Pdp();
-    const Members members = average(problem, posterior, earlier, Budget(interruptible()));
-    weighted = member_channels(problem, posterior, members);
-    warm = {problem, posterior};
-    if (start) warm.batches += start->batches;
-    warm.pdp = learned_pdp(problem, posterior, members, earlier, warm.batches);
-    ambiguity = problem.ambiguity(posterior.model);
+    smoothed = smooth_batch(problem, start, pace, interruptible());
+    ambiguity = problem.ambiguity(smoothed.next.model);
   }
-  return py::make_tuple(std::move(weighted), std::move(warm), ambiguity);
+  return py::make_tuple(std::move(smoothed.channels), std::move(smoothed.next), ambiguity);
 }
 
 // (paths, their powers, atoms, their gains (T, K), noise, warm start)
@@ -43,7 +37,8 @@ py::tuple fit_gains(const std::function<std::shared_ptr<Operator>()>& make, cons
     const py::gil_scoped_release released;
     const auto op = make();
     const Problem problem(op, flat(y), ramp(op->symbols()), known);
-    const Posterior posterior = fit_batch(problem, start, interruptible());
+    Fit fit(problem, start ? start->carry_over(problem) : Model(), Scope::kThorough);
+    const Posterior& posterior = fit.finish(interruptible());
     mean = mean_gains(problem, posterior, average(problem, posterior, {}, Budget(interruptible())));
     powers = std::pow(problem.unit(), 2) * posterior.realised_powers();
     warm = {problem, posterior};
@@ -82,11 +77,21 @@ std::pair<Vec, Vec> profile(const Channel& channel, bool scatter) {
   return {gather(pdp.delays, order).array() + shift, gather(pdp.powers, order) * model.jitter.level()};
 }
 
+double noise_var(const Channel& channel) {
+  const auto* filtered = dynamic_cast<const FilteredChannel*>(&channel);
+  return channel.model->noise * channel.model->jitter.level() * (filtered ? filtered->noise_rise : 1);
+}
+
 }  // namespace
 
 void bind_search(py::module_& m) {
   using std::complex;
   storable_class<WarmStart>(m, "WarmStart");
+  storable_class<StreamState>(m, "StreamState");
+  py::enum_<Pace>(m, "Pace", py::module_local())
+      .value("eager", Pace::kEager)
+      .value("thrifty", Pace::kThrifty)
+      .value("real_time", Pace::kRealTime);
   storable_class<Channel>(m, "Channel")
       .def("response", evaluate<fill<complex<float>, &Channel::response>, fill<Complex, &Channel::response>>)
       .def("error_var", evaluate<fill<float, &Channel::error_var>, fill<double, &Channel::error_var>>)
@@ -98,8 +103,7 @@ void bind_search(py::module_& m) {
       .def_property_readonly("scatter", [](const Channel& c) { return profile(c, true); })
       .def_property_readonly("doppler", [](const Channel& c) { return c.model->doppler; })
       .def_property_readonly("frequency_offset", [](const Channel& c) { return c.model->dynamics.cfo; })
-      .def_property_readonly("noise_var",
-                             [](const Channel& c) { return c.model->noise * c.model->jitter.level(); });
+      .def_property_readonly("noise_var", noise_var);
 
   m.def("estimate_ofdm", estimate_ofdm);
   m.def("recover", [](const Array<Complex>& y, const Array<Complex>& matrices, std::optional<Index> sparsity,

@@ -2,6 +2,7 @@
 // whose version the classes in Python keep. Caches and work space are left out, and a search is stored as its
 // start and its number of steps.
 #include <gnuradio/skts/average/exact_channel.h>
+#include <gnuradio/skts/pacing/smoother.h>
 #include <gnuradio/skts/paper/cascade.h>
 #include <gnuradio/skts/tracking/ofdm_tracker.h>
 #include <gnuradio/skts/tracking/sc_tracker.h>
@@ -117,8 +118,16 @@ struct Storage {
   void fields(WarmStart& x) {
     a("model", x.model), a("spacing", x.bases.spacing), a("scale", x.scale), a("unit", x.unit),
         a("origin", x.origin);
-    a("batches", x.batches), a("pdp", x.pdp);
-    check(x.batches > 0);
+    a("batches", x.searches), a("pdp", x.pdp);
+    check(x.searches > 0);
+  }
+
+  void fields(Allowance& x) { a("routine", x.routine), a("reserve", x.reserve); }
+
+  void fields(StreamState& x) {
+    fields(static_cast<WarmStart&>(x));
+    a("allowance", x.allowance), a("observations", x.observations), a("misfit", x.misfit);
+    a("upkeep", x.upkeep), a("review", x.review);
   }
 
   // ---- Estimates
@@ -182,7 +191,7 @@ struct Storage {
 
   void fields(FilteredChannel& x) {
     channel_fields(x), a("dynamics", x.dynamics_), a("state_times", x.state_times_), a("states", x.states_),
-        a("wanders", x.wanders_);
+        a("wanders", x.wanders_), a("noise_rise", x.noise_rise);
     check(x.wanders_.size() == x.times.size() && x.state_times_.size() == x.times.size() &&
           count(x.states_) == count(x.times) * x.model->active);
   }
@@ -198,17 +207,46 @@ struct Storage {
           std::all_of(x.counts.begin(), x.counts.end(), [](Index n) { return n > 0; }));
   }
 
+  void fields(ModeRows& x) {
+    a("carriers", x.carriers), a("weights", x.weights), check(x.size() > 0 && x.carriers.size() == x.size());
+  }
+  void fields(CoupledErrors& x) { a("reduction", x.reduction_); }
+
+  void fields(LaggedErrors& x) {
+    auto& [cross, among, precisions, unsolved] = x.past_;
+    a("depth", x.depth_), a("orthogonal", x.orthogonal_), a("rows", x.past_rows_);
+    a("cross", cross), a("among", among), a("precisions", precisions);
+    a("unsolved", unsolved);
+    const Index modes = precisions.rows(), length = precisions.cols();
+    check(count(x.past_rows_) < x.depth_ && count(x.past_rows_) <= length &&
+          shaped(unsolved, modes, length) && shaped(cross, modes, kOrder * length) &&
+          shaped(among, modes, length * length));
+  }
+
+  static bool inside(const IVec& carriers, Index fft_len) {
+    return carriers.size() && carriers.minCoeff() >= -(fft_len / 2) &&
+           carriers.maxCoeff() < fft_len - fft_len / 2;
+  }
+
   void fields(ModeFilter& x) {
-    a("model", x.model_), a("dynamics", x.dynamics_), a("states", x.states_), a("coupling", x.coupling_);
+    a("model", x.model_), a("dynamics", x.dynamics_), a("states", x.states_);
+    a("coupled", x.coupled_), a("lagged", x.lagged_);
     a("time", x.time_), a("elapsed", x.elapsed_), a("walked", x.walked_), a("jitter", x.jitter_);
-    const Index size = kOrder * x.model_->active;
-    check(count(x.states_) == x.model_->active && (!x.coupled() || shaped(x.coupling_, size, size)));
-    if (loading) x.prepare_work_space();
+    a("slipped", x.slipped_);
+    const Index modes = x.model_->active;
+    check(count(x.states_) == modes &&
+          (!x.coupled_ || shaped(x.coupled_->reduction_, kOrder * modes, kOrder * modes)));
+    if (!loading) return;
+    x.table_ = std::make_shared<ModeTable>(*x.model_);
+    for (ModeRows& rows : x.lagged_.past_rows_) {
+      check(inside(rows.carriers, x.model_->fft_len) && x.lagged_.past_.precisions.rows() == modes);
+      rows.assign(x.table_, rows.carriers, rows.weights);
+    }
   }
 
   void fields(Learner::Task& x) {
-    a("window", x.window), a("start", x.start), a("routine", x.routine), a("steps", x.steps),
-        a("jumps", x.jumps);
+    a("window", x.window), a("start", x.start), a("routine", x.routine), a("steps", x.steps);
+    a("hurried", x.hurried), a("jumps", x.jumps);
     check(x.start.jitter.kinds() == 0 || x.start.jitter.values.rows() == count(x.window.times));
   }
 
@@ -221,6 +259,8 @@ struct Storage {
     a("cusum_explained", x.cusum_.explained), a("surprised", x.surprised_), a("replayed", x.replayed_),
         a("searches", x.searches_);
     a("earlier", x.earlier_), a("bursts", x.bursts_), check(x.bursts_ >= 0);
+    a("allowance", x.allowance_), a("urgent", x.urgent_), a("replay", x.replay_), a("renewed", x.renewed_),
+        a("risen", x.risen_);
     a("filter", x.filter_), a("successor", x.successor_), a("warm_start", x.warm_);
 
     std::vector<Pilots> window;  // the symbols from `begin` to `end`
@@ -230,15 +270,15 @@ struct Storage {
     a("window", window), a("task", task);
     if (!loading) return;
     const Index n = x.settings_.fft_len;
-    const auto inside = [&](const Pilots& p) {
-      return p.size() && p.carriers.minCoeff() >= -(n / 2) && p.carriers.maxCoeff() < n - n / 2;
-    };
+    const auto fits = [&](const Pilots& p) { return inside(p.carriers, n); };
     const bool begun = x.filter_ && x.warm_ && !window.empty() && x.filter_->model_->fft_len == n;
     check(x.begin_ >= 0 && count(window) == x.end_ - x.begin_ && count(window) <= kLongestWindow &&
-          x.settings_.low < x.settings_.high && std::all_of(window.begin(), window.end(), inside) &&
-          (!task || inside(task->window)) && (begun || (x.age_ == 0 && !x.filter_ && !task)));
+          x.settings_.low < x.settings_.high && std::all_of(window.begin(), window.end(), fits) &&
+          (!task || fits(task->window)) && (begun || (x.age_ == 0 && !x.filter_ && !task)));
     for (Index s = x.begin_; s < x.end_; ++s) x.ring_[s % x.ring_.size()] = window[s - x.begin_];
-    if (task) x.learner_ = std::make_unique<Learner>(std::move(*task), x.settings_, x.known_, *x.warm_);
+    if (!task) return;
+    x.learner_ = std::make_unique<Learner>(std::move(*task), x.settings_, x.known_, x.earlier_, x.bursts_);
+    x.learner_->catch_up();
   }
 
   // ---- ScTracker
@@ -339,10 +379,12 @@ std::unique_ptr<Channel> restore(const py::dict& state) {
 }
 
 template py::dict save(const WarmStart&);
+template py::dict save(const StreamState&);
 template py::dict save(const OfdmTracker&);
 template py::dict save(const ScTracker&);
 template py::dict save(const paper::Cascade&);
 template std::unique_ptr<WarmStart> restore(const py::dict&);
+template std::unique_ptr<StreamState> restore(const py::dict&);
 template std::unique_ptr<OfdmTracker> restore(const py::dict&);
 template std::unique_ptr<ScTracker> restore(const py::dict&);
 template std::unique_ptr<paper::Cascade> restore(const py::dict&);

@@ -7,25 +7,24 @@
 namespace skts {
 namespace {
 
+// A vector of this kind of number, converted; or nothing.
 template <class T>
-bool is_vector(const py::handle& object) {
-  return py::isinstance<Array<T>>(object) && py::reinterpret_borrow<py::array>(object).ndim() == 1;
+std::optional<Array<T>> vector_of(const py::handle& object, char kind) {
+  if (!py::isinstance<py::array>(object)) return std::nullopt;
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  if (array.ndim() != 1 || array.dtype().kind() != kind || array.size() == 0) return std::nullopt;
+  return Array<T>(array);
 }
 
-// Whether the arguments are plainly fit for `update`, which spares the caller its slower checks.
-bool accepts(const OfdmTracker& tracker, const py::object& received, const py::object& pilots,
-             const py::object& carriers, double largest) {
-  if (!is_vector<Complex>(received) || !is_vector<Complex>(pilots) || !is_vector<std::int64_t>(carriers))
-    return false;
-  const auto y = flat(py::reinterpret_borrow<Array<Complex>>(received));
-  const auto sent = flat(py::reinterpret_borrow<Array<Complex>>(pilots));
-  const auto places = flat(py::reinterpret_borrow<Array<std::int64_t>>(carriers));
+bool in_range(const Array<Complex>& received, const Array<Complex>& sent, const Array<std::int64_t>& carriers,
+              Index fft_len, double largest) {
   const double limit = largest * largest;
-  const Index n = tracker.settings().fft_len;
-  bool fit = y.size() > 0 && sent.size() == y.size() && places.size() == y.size();
-  for (Index i = 0; i < y.size() && fit; ++i) {
-    fit = std::norm(y(i)) < limit && std::norm(sent(i)) < limit && std::norm(sent(i)) > 1 / limit &&
-          places(i) >= -(n / 2) && places(i) < n - n / 2;
+  bool fit = sent.size() == received.size() && carriers.size() == received.size();
+  const Complex *y = received.data(), *x = sent.data();
+  const std::int64_t* places = carriers.data();
+  for (Index i = 0, size = received.size(); i < size && fit; ++i) {
+    fit = std::norm(y[i]) < limit && std::norm(x[i]) < limit && std::norm(x[i]) * limit > 1 &&
+          places[i] >= -(fft_len / 2) && places[i] < fft_len - fft_len / 2;
   }
   return fit;
 }
@@ -49,9 +48,27 @@ std::vector<std::unique_ptr<Channel>> follow(OfdmTracker& tracker, const Array<C
     const ModeFilter& filter = tracker.filter().value();
     if (!run || run->model != filter.model())
       channels.emplace_back(run = new FilteredChannel(filter.model(), filter.dynamics()));
+    run->noise_rise = tracker.noise_rise();
     run->append(times[t], filter.time(), filter.states(), filter.wander(), size ? filter.root() : CMat());
   }
   return channels;
+}
+
+std::unique_ptr<Channel> update(OfdmTracker& tracker, const Array<Complex>& received,
+                                const Array<Complex>& sent, const Array<std::int64_t>& carriers,
+                                double time) {
+  return std::move(follow(tracker, received, sent, carriers, {received.size()}, {time}).front());
+}
+
+// Does nothing unless the arguments are plainly fit for `update`. That spares the caller its slower checks.
+std::unique_ptr<Channel> try_update(OfdmTracker& tracker, const py::object& received,
+                                    const py::object& pilots, const py::object& carriers, double time,
+                                    double largest) {
+  const auto y = vector_of<Complex>(received, 'c'), sent = vector_of<Complex>(pilots, 'c');
+  const auto places = vector_of<std::int64_t>(carriers, 'i');
+  if (!y || !sent || !places || !in_range(*y, *sent, *places, tracker.settings().fft_len, largest))
+    return nullptr;
+  return update(tracker, *y, *sent, *places, time);
 }
 
 Array<Complex> follow_taps(ScTracker& tracker, const Array<Complex>& received,
@@ -76,18 +93,15 @@ Array<Complex> follow_taps(ScTracker& tracker, const Array<Complex>& received,
 }  // namespace
 
 void bind_tracking(py::module_& m) {
+  m.def("in_range", in_range);
   storable_class<OfdmTracker>(m, "Tracker")
       .def(py::init([](Index fft_len, double low, double high, Optional noise, Optional doppler) {
         return new OfdmTracker({fft_len, low, high}, {noise, doppler, {}, {}, {}});
       }))
       .def("restarted", &OfdmTracker::restarted)
-      .def("accepts", accepts)
       .def("follow", follow)
-      .def("update",
-           [](OfdmTracker& tracker, const Array<Complex>& received, const Array<Complex>& sent,
-              const Array<std::int64_t>& carriers, double time) {
-             return std::move(follow(tracker, received, sent, carriers, {received.size()}, {time}).front());
-           })
+      .def("update", update)
+      .def("try_update", try_update)
       .def_property_readonly("ambiguity", &OfdmTracker::ambiguity);
 
   storable_class<ScTracker>(m, "PathTracker")

@@ -39,8 +39,8 @@ def estimate_ofdm(
         method: "auto", or "em" for the published algorithm.
         noise_var: of one received value. Learned if None.
         doppler: the largest Doppler shift, in cycles per OFDM symbol. Learned if None.
-        start: the estimate of an earlier batch on the same time axis. "auto" begins with its paths, which
-            is faster, and searches afresh if they no longer fit.
+        start: the estimate of an earlier batch on the same time axis. "auto" keeps its paths for as long as they
+            fit, which is far faster, and searches again now and then, and whenever they do not.
         options: of method "em".
     """
     checks.keywords(options, paper.OfdmOptions.__annotations__, estimate_ofdm)
@@ -57,11 +57,15 @@ def estimate_batch(
     method: str,
     options: Any,
     start: OfdmEstimate | None,
+    real_time: bool = False,
 ) -> OfdmEstimate:
-    """`estimate_ofdm`, for arguments that have been checked."""
+    """`estimate_ofdm`, for arguments that have been checked.
+
+    In `real_time`, learning keeps within its allowance even if the model of `start` no longer fits.
+    """
     if method == "em":
         return OfdmEstimate(paper.estimate_ofdm(batch, settings, options))
     warm_start = getattr(start._posterior, "warm_start", None) if start else None
-    posterior, ambiguity = auto.estimate_ofdm(batch, settings, warm_start)
+    posterior, ambiguity = auto.estimate_ofdm(batch, settings, warm_start, real_time)
     warn_if_ambiguous(ambiguity, settings.delay_range, depth=2)
     return OfdmEstimate(posterior)

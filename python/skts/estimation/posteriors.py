@@ -42,7 +42,7 @@ class Piecewise:
     @classmethod
     def from_state(cls, state: State) -> "Piecewise":
         pieces, start = [restored(piece) for piece in state["pieces"]], state["warm_start"]
-        warm_start = None if start is None else core().WarmStart.from_state(start)
+        warm_start = None if start is None else core().StreamState.from_state(start)
         return cls(state["times"], pieces, state["boundaries"].tolist(), state["reported"], warm_start)
 
     def __getattr__(self, name: str) -> Any:

@@ -163,7 +163,8 @@ class OfdmEstimate(Stored):
         when = None if times is None else checks.array("times", times, float, (0, 1)).reshape(-1)
         shape = len(self.times if when is None else when), len(where)
         size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-        checks.memory(f"a result of shape {shape}", size, "ask for fewer times or carriers in one call")
+        if size > checks.MAX_BYTES:
+            checks.memory(f"a result of shape {shape}", size, "ask for fewer times or carriers in one call")
         if when is None or len(when) <= checks.MAX_BATCH_LEN:
             return evaluate(where, when, single)
         # The gains of all paths at all times can be far larger than the result, so they come in parts.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..bindings import core
 from . import checks
 
 LARGEST = 1e100
@@ -37,6 +38,9 @@ def one(received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, fft_len: in
 
 def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, fft_len: int) -> Symbols:
     """A batch of (T, N) arrays or of T rows of unequal length. One row of pilots or carriers repeats."""
+    if plain := _plain(received, pilots, carriers, fft_len):
+        length, size = received.shape
+        return Symbols(*plain, np.full(length, size), _times(times, length))
     values, counts = _rows("received", received, complex)
     if not len(values):
         raise ValueError("received is empty: there must be at least one pilot")
@@ -44,6 +48,23 @@ def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, ff
     places = _like("carriers", carriers, int, counts)
     _check_values(values, sent, places, fft_len)
     return Symbols(values, sent, places, counts, _times(times, len(counts)))
+
+
+def _plain(
+    received: Any, pilots: Any, carriers: Any, fft_len: int
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]] | None:
+    """Three small tables of one shape, end to end, if one quick look finds nothing wrong with them."""
+    for table, kind in ((received, "c"), (pilots, "c"), (carriers, "i")):
+        if type(table) is not np.ndarray or table.dtype.kind != kind or table.shape != received.shape:
+            return None
+    if received.ndim != 2 or not 0 < received.size <= checks.MAX_BATCH_LEN:
+        return None
+    flat = (
+        np.ascontiguousarray(received, complex).reshape(-1),
+        np.ascontiguousarray(pilots, complex).reshape(-1),
+        np.ascontiguousarray(carriers, np.int64).reshape(-1),
+    )
+    return flat if core().in_range(*flat, fft_len, LARGEST) else None
 
 
 def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], NDArray[np.int64]]:
@@ -93,7 +114,7 @@ def _times(times: ArrayLike | None, length: int) -> NDArray[np.float64]:
     given = checks.array("times", times, float, (0, 1)).reshape(-1)
     if len(given) != length:
         raise ValueError(f"times has {len(given)} values, but received has {length} symbols")
-    if (np.diff(given) <= 0).any():
-        t = int(np.argmax(np.diff(given) <= 0))
+    if (backward := given[1:] <= given[:-1]).any():
+        t = int(backward.argmax())
         raise ValueError(f"times must increase, but {given[t + 1]:g} follows {given[t]:g}")
     return given.copy()

@@ -71,18 +71,21 @@ class OfdmTracker(Locked, Stored):
         `time` is in OFDM symbols and must increase; by default it is one after the last. The result
         predicts the channel at later times. A symbol without pilots gets that prediction.
         """
-        symbol: Any = (received, pilots, carriers)
-        if self._method == "em" or not self._engine.accepts(*symbol, symbols.LARGEST):
-            symbol = symbols.one(received, pilots, carriers, self._settings.fft_len)
         if time is None:
             time = 0.0 if self._time is None else self._time + 1
         else:
             time = checks.number("time", time)
-        if self._time is None and not len(symbol[0]):
-            raise ValueError("received is empty: the first symbol must have at least one pilot")
         if self._time is not None and time <= self._time:
             raise ValueError(f"time must increase, but {time:g} follows {self._time:g}")
-        return self._result(self._engine.update(*symbol, time), time)
+        found = None
+        if self._method == "auto":
+            found = self._engine.try_update(received, pilots, carriers, time, symbols.LARGEST)
+        if found is None:
+            symbol = symbols.one(received, pilots, carriers, self._settings.fft_len)
+            if self._time is None and not len(symbol[0]):
+                raise ValueError("received is empty: the first symbol must have at least one pilot")
+            found = self._engine.update(*symbol, time)
+        return self._result(found, time)
 
     @exclusive
     def _follow(self, batch: symbols.Symbols) -> OfdmEstimate:

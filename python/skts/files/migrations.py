@@ -60,4 +60,29 @@ def _to_version_2(part: dict[str, Any]) -> None:
         part |= {"walked": 0, "jitter": np.zeros(3)}
 
 
-_STEPS = [_to_version_2]
+def _to_version_3(part: dict[str, Any]) -> None:
+    """Gives streams an allowance with which they learn at once, and the filter its two kinds of errors."""
+    allowance = {"routine": 0, "reserve": np.inf}
+    if "state_times" in part:  # The tracker's channel.
+        part["noise_rise"] = 1
+    if "batches" in part:  # What a later batch starts from.
+        part |= {"allowance": allowance, "observations": 0, "misfit": 0, "upkeep": 0, "review": 0}
+    if "searches" in part:  # A tracker,
+        part |= {
+            "allowance": allowance,
+            "urgent": part["age"] < 30,
+            "risen": 0,
+            "replay": 24,
+            "renewed": part["end"],
+        }
+    if "routine" in part:  # its search,
+        part["hurried"] = -1
+    if "coupling" in part:  # and its filter.
+        reduction, part["slipped"] = part.pop("coupling"), 0
+        part["coupled"] = {"reduction": reduction} if reduction.size else None
+        part["lagged"] = {"depth": 1, "orthogonal": 0, "rows": []} | dict.fromkeys(
+            ("cross", "among", "precisions", "unsolved"), np.zeros((0, 0))
+        )
+
+
+_STEPS = [_to_version_2, _to_version_3]

@@ -3,7 +3,7 @@
 // posterior probability.
 #pragma once
 
-#include "../search/fit.h"
+#include "../search/warm_start.h"
 #include "budget.h"
 #include "exact.h"
 

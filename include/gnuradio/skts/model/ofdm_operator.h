@@ -55,10 +55,16 @@ class OfdmOperator : public Operator {
   const Index fft_len;
 
  private:
+  Split factor(const Vec& positions) const;
+  Lanes columns_of(const Split& factor) const;
+  void synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const override;
+  void analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const override;
+  CMat all_rows(const Atoms& atoms, Index t) const override;
   Scan transform(const Lanes& rows, const CMat& filters, Index first_bin, Index bins) const;
 
   std::vector<std::int64_t> used_;  // the carriers that have a pilot, ascending
   std::vector<int> entry_;          // for each padded row, its place in `used_`
+  std::vector<int> runs_;           // where runs of neighbours begin in `used_`, and its size
   std::vector<int> slots_;          // for each of `used_`, its place in the FFT buffer
   std::vector<Floats> magnitudes_, frequencies_;
   Vec weights_1_, weights_2_;  // the factor weights times the carrier's frequency and its square

@@ -48,6 +48,11 @@ struct Jitter {
   bool uniform(Index kind) const { return kind == kPhase && variances(kind) == kUniform; }
   // Less noise pins each value down further.
   double cost_at(double other) const { return dof > 0 ? cost + 0.5 * dof * std::log(noise / other) : cost; }
+  // The mean squared difference that it makes between two symbols, at unit power. Over a flat band, a delay
+  // of one bin turns the carriers by a uniform phase.
+  double power(double resolution) const {
+    return -2 * std::expm1(-variances.dot(Offset(std::pow(kPi / resolution, 2) / 3, 1, 1)));
+  }
   // The mean squared gain.
   double level() const { return has(kLogGain) ? (2 * values.col(kLogGain)).array().exp().mean() : 1; }
 };

@@ -16,7 +16,9 @@ struct Split {
 // The columns of some positions, in the two forms that the estimator needs.
 struct Atoms {
   Vec positions;
-  Lanes columns;  // K columns of `Operator::lanes()` each
+  Lanes columns;  // for each symbol of the cycle, its K columns: see Operator::column. Or, if those would not
+                  // fit the cache,
+  Lanes table;    // the conjugate of each distinct row, with the atoms across the lanes
   Split factor;   // F (any, K), in double precision, with sum_t A_t^H A_t = F^H diag(factor weights) F
 };
 
@@ -54,8 +56,11 @@ class Operator {
 
   Lanes forward(const Atoms& atoms, const CMat& gains) const;  // A_t gains(t, :)
   CMat adjoint(const Atoms& atoms, const Lanes& rows) const;   // A_t^H rows_t, (T, K)
-  CMat gram(const Atoms& left, const Atoms& right) const;      // sum_t left_t^H right_t
-  Lanes pack(const CVec& values) const;                        // from the symbols' values, end to end
+  // Both in turn and in place, on a column of `gains` for each of the first symbols. The padded rows
+  // `left_out`, which ascend, do not count.
+  void normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices& left_out) const;
+  CMat gram(const Atoms& left, const Atoms& right) const;  // sum_t left_t^H right_t
+  Lanes pack(const CVec& values) const;                    // from the symbols' values, end to end
   // A_t, with zeros in the padded rows `left_out`, which ascend.
   CMat rows(const Atoms& atoms, Index t, const Indices& left_out = {}) const;
   // |scan|^2 over the grid's energy.
@@ -66,6 +71,7 @@ class Operator {
   // How many of the rows differ.
   Index distinct() const { return factor_weights.size(); }
   Index lanes() const { return first_lane.back(); }
+  Index lanes(Index t) const { return first_lane[t + 1] - first_lane[t]; }
   bool continuous() const { return resolution > 0; }
   // Whether a path may be at `position`: up to a delay bin outside the range.
   bool admits(double position) const {
@@ -78,6 +84,7 @@ class Operator {
   Indices counts;      // observations in each symbol
   Indices first_lane;  // (T + 1)
   Index observations = 0;
+  Index cycle = 0;           // after this many symbols the rows repeat; all symbols if they do not
   Vec share;                 // each symbol's part of a column's energy, summing to one
   Vec grid, grid_energy;     // the positions that `scan` covers, and their columns' energy over the batch
   double low = 0, high = 0;  // where to look
@@ -89,7 +96,16 @@ class Operator {
   double strength = 1;       // the caller's columns are this many times ours
 
  protected:
+  // One symbol's rows from its gains, and the rows' correlations with the atoms. The defaults read `columns`.
+  virtual void synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const;
+  virtual void analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const;
+  virtual CMat all_rows(const Atoms& atoms, Index t) const;
+
   void lay_out(Indices symbol_counts);
+  // Where in `atoms.columns` the lanes of atom k in symbol t begin.
+  Index column(const Atoms& atoms, Index t, Index k) const {
+    return first_lane[t % cycle] * atoms.positions.size() + k * lanes(t);
+  }
   // Atoms from columns (observations, K), for operators with no shorter factor.
   Atoms from_columns(const Vec& positions, const CMat& columns) const;
 

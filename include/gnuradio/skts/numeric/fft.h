@@ -16,6 +16,8 @@ class LaneFft {
   void run(Lanes& buffer) const;
 
  private:
+  void join(Lane* x, Index count, Index done, Index length) const;
+
   Index size_;
   int bits_ = 0;
   std::vector<std::complex<float>> twiddles_;

@@ -12,7 +12,7 @@ struct Lane {
   Floats re = Floats::Zero();
   Floats im = Floats::Zero();
 };
-using Lanes = std::vector<Lane>;
+using Lanes = std::vector<Lane, Eigen::aligned_allocator<Lane>>;  // far faster than the aligned `new`
 
 inline Complex at(const Lanes& lanes, Index row) {
   const Lane& lane = lanes[row / kLanes];

@@ -34,6 +34,22 @@ class Phasor {
     }
   }
 
+  // Likewise, in two parts. Both have room for a multiple of kFine values.
+  void fill(double* __restrict re, double* __restrict im, Index size) const {
+    double fine_re[kFine], fine_im[kFine];
+    for (Index i = 0; i < kFine; ++i) fine_re[i] = fine_[i].real(), fine_im[i] = fine_[i].imag();
+    for (Index n = 0; n < size; n += kFine) {
+      const double a = coarse_[n / kFine].real(), b = coarse_[n / kFine].imag();
+#pragma omp simd
+      for (Index i = 0; i < kFine; ++i) {
+        re[n + i] = a * fine_re[i] - b * fine_im[i];
+        im[n + i] = a * fine_im[i] + b * fine_re[i];
+      }
+    }
+  }
+
+  static constexpr int kFine = 32;
+
  private:
   // out[n] = start step^n, by doubling, so that the products need not wait for each other. Returns step^size,
   // if `size` is a power of two.
@@ -45,7 +61,6 @@ class Phasor {
     return step;
   }
 
-  static constexpr int kFine = 32;
   std::int64_t first_ = 0;
   std::array<Complex, kFine> fine_;
   std::vector<Complex> coarse_;

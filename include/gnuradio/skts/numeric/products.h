@@ -30,6 +30,8 @@ CMat product(const CMat& a, const CMat& b);
 Mat inner(const Mat& a, const Mat& b);
 CMat inner(const CMat& a, const CMat& b);
 Mat real_inner(const CMat& a, const CMat& b);
+// Its trace.
+double real_dot(const CMat& a, const CMat& b);
 
 // diag(left) matrix, and matrix diag(right)
 CMat scale_rows(const Vec& left, CMat matrix);

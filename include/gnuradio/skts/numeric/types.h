@@ -12,6 +12,8 @@
 #include <utility>
 #include <vector>
 
+#include "work.h"
+
 namespace skts {
 
 using Index = Eigen::Index;

@@ -2,31 +2,37 @@
 #pragma once
 
 #include "search.h"
+#include "starts.h"
 
 namespace skts {
 
-// What a later batch can start from.
-struct WarmStart {
-  WarmStart() = default;
-  WarmStart(const Problem& problem, const Posterior& posterior);
+class Fit {
+ public:
+  // Searches from `start` if it has atoms and still explains the data, else from nothing. `problem` must
+  // outlive the fit.
+  Fit(const Problem& problem, Model start, Scope scope);
 
-  // The model in the units and times of `problem`, which also inherits the time bases.
-  Model carry_over(const Problem& problem) const;
+  // Makes a starting model, or one step of a search. False once the fit has ended.
+  bool step();
+  // Makes it end within a few steps, with the best that it has.
+  void hurry();
+  // Takes the remaining steps, in a hurry once they have cost `most` work.
+  const Posterior& finish(const Poll& poll, double most = INFINITY);
+  // Valid once it has ended.
+  const Posterior& result() const;
 
-  Model model;
-  Pdp pdp;  // the mean over the batches, which the average uses
-  TimeBases bases;
-  double scale = 0, unit = 0, origin = 0;
-  Index batches = 1;  // how many led up to it
+ private:
+  void step_warm();
+  void step_cold();
+
+  Attempts attempts_;
+  Model start_;
+  Scope scope_;
+  std::optional<Search> search_;
+  std::shared_ptr<const Posterior> rival_;  // the search from `start`, if those from nothing compete with it
+  Starts starts_;
+  Index next_ = 0;
+  bool warm_, fresh_ = true, surprised_ = false, hurried_ = false;
 };
-
-// Searches from `start` if it is given and still explains the data, else from nothing.
-Posterior fit_batch(const Problem& problem, const WarmStart* start, const Poll& poll);
-
-// The timing that the symbols' CIRs show, before any path is known. Empty unless the paths seem to move.
-Timing coarse_timing(const Problem& problem, const Scan& cirs);
-// The timing that the fitted responses of neighbouring symbols show. Those are far cleaner than the CIRs,
-// even where the fit took the movement for more paths.
-Timing fitted_timing(const Problem& problem, const Posterior& posterior);
 
 }  // namespace skts

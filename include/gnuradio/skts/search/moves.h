@@ -103,6 +103,8 @@ Indices bright_points(const Operator& op, const Scatter& scatter, const Indices&
 // ---- noise.cc
 // Takes everything for noise.
 MaybeProposal drop_signal(SearchState& s);
+// Takes the noise variance that the residual shows, if the model's is far from it.
+MaybeProposal update_noise(SearchState& s);
 // Ends with the noise variance that the caller gave.
 MaybeProposal restore_noise(SearchState& s);
 

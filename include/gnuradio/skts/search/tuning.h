@@ -67,6 +67,8 @@ constexpr double kNews = 4;  // /2: +0.1 dB claimed, 50 dB; x2: +0.5 dB claimed,
 constexpr double kLeastProgress = 0.1;  // /2: -; x2: -
 // A search is routine unless the noise seems to have risen by this share.
 constexpr double kNoiseRise = 0.08;  // /2: -; x2: -
+// A search does not end with a noise variance that is further than this share from what the residual shows.
+constexpr double kNoiseError = 0.1;  // /2: -; x2: -
 // In a stream of batches, one search in this many is not routine.
 constexpr Index kThoroughEvery = 4;  // /2: -; x2: -
 // With this many atoms a pass is costly, and this many paths may be scatter.
@@ -90,8 +92,12 @@ constexpr double kDampingFall = 3;  // /2: +0.2 dB, still comb; x2: +0.2 dB, sti
 // and is given up at this.
 constexpr double kMaxDamping = 1e3;  // /2: -; x2: -
 
-// ---- The starting models: fit.cc
+// ---- The starting models: fit.cc, starts.cc and warm_start.cc
 
+// A decay and phase noise that change less than this share of the power from symbol to symbol hide no jitter.
+constexpr double kSmallChange = 0.004;  // /2: -; x2: -
+// Jitter that changes less than this share needs no alignment.
+constexpr double kSmallJitter = 0.05;  // /2: -; x2: -
 // An earlier batch's model has a rival if the noise under it seems this many times higher,
 constexpr double kSurprise = 2;  // /2: -; x2: -
 // and is dropped at once if it also leaves this share of the power unexplained.

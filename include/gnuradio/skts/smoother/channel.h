@@ -24,8 +24,13 @@ class Channel {
  protected:
   friend struct Storage;
 
+  // functions weights, (T, r) (r, K); or just the weights, (T, K), if there are no functions.
+  struct Gains {
+    Mat functions;
+    CMat weights;
+  };
   // Both leave the offsets out, as `aligned` does.
-  virtual CMat gains(const Vec& at) const = 0;     // (T, K)
+  virtual Gains gains(const Vec& at) const = 0;
   virtual Mat variances(const Vec& at) const = 0;  // (T, M), of each mode
   // The error variance (C, T) beyond what the modes have one by one, or nothing.
   virtual Mat joint_variances(const IVec& carriers, const Vec& at) const;
@@ -56,7 +61,7 @@ class BatchChannel : public Channel {
  protected:
   friend struct Storage;
 
-  CMat gains(const Vec& at) const override;
+  Gains gains(const Vec& at) const override;
   Mat variances(const Vec& at) const override;
 
   std::shared_ptr<const TimeBasis> basis_;

@@ -11,6 +11,10 @@
 
 namespace skts {
 
+// Gram matrices that spread about their mean act as more noise. This is the factor kappa by which they lower
+// the precision of unknowns with these SNRs, where `load` is the operator's diversity over the observations.
+double efficiency(const Eigen::ArrayXXd& snr, double load);
+
 // What depends on the atoms' positions alone.
 struct Geometry {
   Geometry(const Operator& op, const Vec& positions) : atoms(op.atoms(positions)), grams(op.grams(atoms)) {}
@@ -23,17 +27,35 @@ using SharedGeometry = std::shared_ptr<const Geometry>;
 // The geometry of `model`: `earlier`, if that has the same positions.
 SharedGeometry geometry_of(const Operator& op, const Model& model, const SharedGeometry& earlier = nullptr);
 
+// The eigendecomposition, which costs the cube of the atoms. A shift or a gain that they all share leaves it
+// as it is.
+struct Eigenmodes {
+  Eigenmodes(const CMat& own_gram, const Vec& root_powers);
+
+  // Whether it holds for these too: the same powers in proportion, and a Gram matrix within `tolerance`.
+  bool suits(const CMat& other_gram, const Vec& root_powers) const;
+  // Whether it may serve pilots that are only like its own.
+  bool borrowed() const { return tolerance > kSameGram; }
+
+  CMat gram;    // over its mean diagonal
+  Vec profile;  // the root powers, of unit norm
+  CMat vectors;
+  Vec values;  // over their sum
+  double tolerance = kSameGram;
+};
+using SharedEigenmodes = std::shared_ptr<const Eigenmodes>;
+
 struct Factorisation {
-  // `geometry` is that of `model`. The modes of `earlier` are reused if they are the same.
+  // `geometry` is that of `model`. `earlier` is reused if it suits.
   Factorisation(const Operator& op, TimeBases& bases, const Model& model, SharedGeometry geometry,
-                const Factorisation* earlier = nullptr);
+                const SharedEigenmodes& earlier = nullptr);
 
   SharedGeometry geometry;
+  SharedEigenmodes eigenmodes;
   std::shared_ptr<const TimeBasis> basis;
   Mat functions;     // F
   Vec values;        // (r), their variances
   Vec root_powers;   // (K)
-  CMat modes;        // (K, K)
   CMat mixing;       // diag(root_powers) modes: from modes to atoms
   Vec snr;           // (K)
   Mat variances;     // (r, K): 1 / (1 + values(i) snr(m)), the posterior variance of each weight of each mode
@@ -42,6 +64,7 @@ struct Factorisation {
   double log_det;    // of the observations' covariance over the noise variance
 
   Index atoms() const { return root_powers.size(); }
+  const CMat& modes() const { return eigenmodes->vectors; }  // (K, K)
   // The posterior variance of W, (r, K).
   Mat weight_variances() const;
 };

@@ -23,9 +23,9 @@ struct Solution {
 Lanes aligned(const Problem& problem, const Model& model);
 
 struct Posterior : Factorisation, Solution {
-  // `geometry`, if given, is that of `model`. What `earlier` has in common with it is reused.
-  Posterior(const Problem& problem, Model model, const Posterior* earlier = nullptr,
-            const SharedGeometry& geometry = nullptr);
+  // `geometry` and `earlier` are reused if they suit `model`.
+  Posterior(const Problem& problem, Model model, const SharedGeometry& geometry = nullptr,
+            const SharedEigenmodes& earlier = nullptr);
 
   Model model;
   double evidence;        // the log likelihood, with the common phase error and the jitter integrated out

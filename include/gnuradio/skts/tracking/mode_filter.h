@@ -1,20 +1,26 @@
-// The causal Kalman filter of a fixed model, on its M active modes. With many more pilots than modes, each
-// symbol sees the modes almost separately, so the covariances between them are dropped. With few, they are
-// kept.
+// The causal Kalman filter of a fixed model, on its M active modes.
 #pragma once
 
-#include "../numeric/phasor.h"
-#include "mode_state.h"
+#include "mode_errors.h"
 
 namespace skts {
 
-// Whether the filter for `posterior` must keep the covariances between modes.
-bool needs_coupling(const Operator& op, const Posterior& posterior);
+// How the filter for a posterior treats its modes.
+struct FilterPlan {
+  FilterPlan(const Operator& op, const Posterior& posterior, Index modes);
+
+  bool coupled = false;
+  Index depth = 1, orthogonal = 0;  // see LaggedErrors
+};
 
 class ModeFilter {
  public:
   ModeFilter() = default;
-  ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start, bool couple);
+  ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
+             const FilterPlan& plan);
+
+  // The same filter, knowing nothing at `start`.
+  ModeFilter restarted(double start) const;
 
   // Works out the update for `symbol` without making it, and returns the NIS. `noise` scales the noise
   // variance.
@@ -38,44 +44,45 @@ class ModeFilter {
   CMat root() const;
   double time() const { return time_; }
   // The offsets of the latest symbol beyond the model's drift.
-  Offset wander() const { return jitter_ + walked_ * Offset::Unit(kPhase); }
+  Offset wander() const { return jitter_ + Offset(slipped_, walked_, 0); }
+  bool coupled() const { return coupled_.has_value(); }
 
  private:
   friend struct Storage;
 
-  bool coupled() const { return coupling_.size() > 0; }
   bool silent() const { return !(model_->noise > 0); }
-  void prepare_work_space();
+  ModeErrors& errors() { return coupled_ ? static_cast<ModeErrors&>(*coupled_) : lagged_; }
   void predict(double time);
   void load(const Pilots& symbol, double noise);
-  void whiten_prior();
+  void prepare() { errors().prepare(rows_, states_, dynamics_.stationary, afresh_); }
   void take_out(const Pilots& symbol, const Offset& offset);
   void hold_still(const State& step);
   void follow_jitter(const Pilots& symbol);
   void add_jitter(const Pilots& symbol, const Offset& change);
+  double blind_delay(const Pilots& symbol, double reach);
+  void keep_gain();
   void refine_jitter(const Pilots& symbol);
   bool leave_out_spurs();
-  void leave_out(Index row);
-  void factor();
-  void project(const CVec& rows, CVec& whitened);
+  bool leave_out(const Indices& hit);
   double innovate();
+  void follow_timing();
 
   std::shared_ptr<const ChannelModel> model_;
   ModeDynamics dynamics_;
-  std::vector<ModeState> states_;
-  CMat coupling_;  // the covariance reduction of all states together, lower triangle; empty if it is not kept
+  ModeStates states_;
+  std::optional<CoupledErrors> coupled_;
+  LaggedErrors lagged_;  // unless it is coupled
   double time_ = 0, elapsed_ = 0;
   double walked_ = 0;               // the common phase error so far
+  double slipped_ = 0;              // the timing offset that the error of the SFO has built up
   Offset jitter_ = Offset::Zero();  // of the latest symbol
 
   // Work space, which is reused for as long as the symbols have as many pilots.
-  std::vector<Phasor> phasors_;
+  std::shared_ptr<ModeTable> table_;
   Phasor ramp_;
-  CMat atoms_, columns_, scaled_;              // (N, K), (N, M), (N, M)
-  CMat root_, whitener_, learned_;             // (M, M)
-  CMat cross_, gain_;                          // (kOrder M, M)
-  CVec values_, predicted_, residual_;         // (N)
-  CVec prior_, pull_, whitened_, correction_;  // (M)
+  ModeRows rows_;
+  CVec values_, predicted_, residual_, weighted_;  // (N)
+  CVec prior_;                                     // (M)
   Index used_ = 0;
   Complex turn_ = 1;
   bool afresh_ = false;

@@ -44,10 +44,12 @@ class FilteredChannel : public Channel {
   void append(double time, double since, const std::vector<ModeState>& states, const Offset& wander,
               CMat root);
 
+  double noise_rise = 1;  // since the model was learned
+
  private:
   friend struct Storage;
 
-  CMat gains(const Vec& at) const override;
+  Gains gains(const Vec& at) const override;
   Mat variances(const Vec& at) const override;
   Offset wander(double time) const override { return wanders_[latest(time)]; }
   double wander_variance(double time) const override;

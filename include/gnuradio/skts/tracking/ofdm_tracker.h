@@ -1,35 +1,11 @@
-// Causal tracking: a Kalman filter follows the gains, while the search relearns the model from a window of
-// recent symbols, one short step per symbol.
+// Causal tracking: a Kalman filter follows the gains in every symbol, while the model is relearned from a
+// window of recent symbols, as fast as an allowance of work permits.
 #pragma once
 
-#include "../average/exact_channel.h"
-#include "../search/cluster_spread.h"
-#include "mode_filter.h"
+#include "../pacing/allowance.h"
+#include "learner.h"
 
 namespace skts {
-
-// A search and then the cluster spread, a step at a time. Its `Task` is all that is needed to make it again.
-class Learner {
- public:
-  struct Task {
-    Pilots window;
-    Model start;
-    bool routine = false;
-    Index steps = 0;                  // taken so far
-    std::vector<Timing::Jump> jumps;  // since the window ended, in the caller's time
-  };
-
-  // Takes the steps that `task` has taken, and the time bases of `earlier`. Without steps, it starts from
-  // that too.
-  Learner(Task task, const OfdmSettings& settings, const Known& known, const WarmStart& earlier);
-  // False once there was nothing left to do.
-  bool step();
-
-  Task task;
-  const OfdmProblem problem;
-  std::optional<Search> search;
-  std::optional<ClusterSpread> spread;  // once `search` has ended
-};
 
 class OfdmTracker {
  public:
@@ -43,6 +19,8 @@ class OfdmTracker {
   // Empty before the first update.
   const std::optional<ModeFilter>& filter() const { return filter_; }
   const OfdmSettings& settings() const { return settings_; }
+  // The noise variance over that of the filter's model.
+  double noise_rise() const { return noise_rise_; }
   // See OfdmOperator::ambiguity, over the window; infinite until the window is long enough to judge.
   double ambiguity() const { return ambiguity_; }
 
@@ -60,15 +38,19 @@ class OfdmTracker {
   double follow(const Pilots& symbol);
   bool follow_jump(const Pilots& symbol, double nis, double level);
   void accumulate(const Pilots& symbol, double nis);
-  bool paths_changed() const;
+  enum class Cause { kNoise, kDynamics, kPaths };
+  Cause diagnose() const;
+  void answer_alarm();
   void remember(const Pilots& symbol);
   const Pilots& recent(Index number) const { return ring_[number % ring_.size()]; }
   Pilots window(Index first) const;
-  void relearn_now();
-  void relearn_a_little();
-  void prepare_successor(const OfdmProblem& problem, const Posterior& found, const Posterior& spread);
+  void reacquire(Index age);
+  void learn(double air, bool missed);
+  bool learn_a_step();
+  void begin_learning();
+  void prepare_successor();
   void apply_jump(const Timing::Jump& jump);
-  void replay(Index most);
+  void replay_a_symbol();
 
   OfdmSettings settings_;
   Known known_;
@@ -83,12 +65,18 @@ class OfdmTracker {
   Cusum cusum_;
   double explained_ = 0;   // of the latest symbol
   double noise_rise_ = 1;  // since the noise was learned
+  Index risen_ = 0;        // for how many symbols that has been large
 
   std::optional<ModeFilter> filter_, successor_;
   std::optional<WarmStart> warm_;
   std::unique_ptr<Learner> learner_;
+  Allowance allowance_;
+  bool urgent_ = true;  // whether the model is so poor that learning draws on the reserve
   bool surprised_ = false;
-  Index replayed_ = 0, searches_ = 0;
+  Index replay_ = 0;    // how many symbols a successor replays,
+  Index replayed_ = 0;  // the next of them,
+  Index renewed_ = 0;   // and where the last one took over
+  Index searches_ = 0;
 };
 
 }  // namespace skts

@@ -11,8 +11,11 @@ from ..symbols import Symbols
 from . import windows
 
 
-def estimate_ofdm(batch: Symbols, settings: OfdmSettings, warm_start: Any) -> tuple[Piecewise, float]:
+def estimate_ofdm(
+    batch: Symbols, settings: OfdmSettings, warm_start: Any, real_time: bool
+) -> tuple[Piecewise, float]:
     """The channels of the batch's windows, and the least distance at which delays look alike."""
+    paces = core().Pace
     counts, times = batch.counts[batch.counts > 0], batch.times[batch.counts > 0]
     edges = np.concatenate([[0], np.cumsum(counts)])
     channels, boundaries, ambiguity = [], [], np.inf
@@ -29,6 +32,7 @@ def estimate_ofdm(batch: Symbols, settings: OfdmSettings, warm_start: Any) -> tu
             settings.noise_var,
             settings.doppler,
             warm_start,
+            paces.real_time if real_time else paces.eager if kept.start else paces.thrifty,
         )
         channels.append(Averaged(weighted) if len(weighted) > 1 else weighted[0][1])
         ambiguity = min(ambiguity, distance)

@@ -130,22 +130,24 @@ class SmoothStream(OfdmStream):
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
         self._held.append(self.reader.read(symbols))
         while self.reader.time >= self._sent + self.latency:
-            yield self._smooth(self._sent + self._hop)
+            yield self._smooth(self._sent + self._hop, real_time=True)
 
     def flush(self) -> Iterator[Segment]:
         if self.reader.time > self._sent:
-            yield self._smooth(self.reader.time)
+            yield self._smooth(self.reader.time, real_time=False)  # The gap leaves time to learn.
         self._held = [NO_SYMBOLS]
         self.restart_pattern()
 
-    def _smooth(self, last: int) -> Segment:
+    def _smooth(self, last: int, real_time: bool) -> Segment:
         # A short last batch looks further back, so that its window is as long as the others.
         begin = min(self._sent, last - self._hop) - self._margin
         self._held = [between(joined(self._held), begin, math.inf)]
         window = between(self._held[0], begin, last + self._margin)
         if not len(window.times):
             return self._segment(last)
-        self._estimate = self._warm_start = estimate_batch(window, *self._checked, self._warm_start)
+        self._estimate = self._warm_start = estimate_batch(
+            window, *self._checked, self._warm_start, real_time
+        )
         return self._segment(last, Report(self._sent, _mean_power(window.received)))
 
 

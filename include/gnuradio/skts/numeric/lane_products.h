@@ -1,0 +1,140 @@
+// A matrix times a vector in single precision, where `column(k)` points to the `lanes` lanes of column k.
+#pragma once
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+#include "lanes.h"
+
+namespace skts {
+namespace lane_detail {
+
+#ifdef __AVX2__
+// Four columns or lanes at a time keep both multipliers busy, provided that each value is loaded only once.
+constexpr Index kBlock = 4;
+using Vector = __m256;
+
+inline Vector load(const Floats& values) {
+  Vector loaded = _mm256_load_ps(values.data());
+  asm("" : "+x"(loaded));  // or the compiler reads it from memory for each of its two products
+  return loaded;
+}
+inline void store(Vector from, Floats& to) { _mm256_store_ps(to.data(), from); }
+inline Vector nothing() { return _mm256_setzero_ps(); }
+
+inline void totals(const Vector* re, const Vector* im, std::complex<float>* out) {
+  const auto pair = [&](Index j) {
+    return _mm256_hadd_ps(_mm256_hadd_ps(re[j], im[j]), _mm256_hadd_ps(re[j + 1], im[j + 1]));
+  };
+  const Vector a = pair(0), b = pair(2);
+  _mm256_storeu_ps(reinterpret_cast<float*>(out),
+                   _mm256_blend_ps(a, b, 0xf0) + _mm256_permute2f128_ps(a, b, 0x21));
+}
+#else
+constexpr Index kBlock = 2;
+using Vector = Floats;
+
+inline const Vector& load(const Floats& values) { return values; }
+inline void store(const Vector& from, Floats& to) { to = from; }
+inline Vector nothing() { return Floats::Zero(); }
+
+inline void totals(const Vector* re, const Vector* im, std::complex<float>* out) {
+  for (Index j = 0; j < kBlock; ++j) out[j] = {re[j].sum(), im[j].sum()};
+}
+#endif
+
+// `Width` lanes from `first` on. Fewer than a block take turns among several sums, which need not wait for
+// each other.
+template <Index Width, class Column>
+void combine_from(const Column& column, Index first, const std::complex<float>* by, Index size, Lane* out) {
+  constexpr Index kTurns = kBlock / Width;
+  Vector re[kBlock], im[kBlock];
+  for (Index j = 0; j < kBlock; ++j) re[j] = im[j] = nothing();
+  const auto add = [&](Index k, Index sum) {
+    const Lane* lanes = column(k) + first;
+    const float a = by[k].real(), b = by[k].imag();
+#pragma GCC unroll 4
+    for (Index j = 0; j < Width; ++j) {
+      const Vector x = load(lanes[j].re), y = load(lanes[j].im);
+      re[sum + j] = (re[sum + j] + x * a) - y * b;
+      im[sum + j] = (im[sum + j] + x * b) + y * a;
+    }
+  };
+  Index k = 0;
+  for (; k + kTurns <= size; k += kTurns) {
+#pragma GCC unroll 4
+    for (Index turn = 0; turn < kTurns; ++turn) add(k + turn, turn * Width);
+  }
+  for (; k < size; ++k) add(k, 0);
+#pragma GCC unroll 4
+  for (Index j = Width; j < kBlock; ++j) re[j % Width] += re[j], im[j % Width] += im[j];
+#pragma GCC unroll 4
+  for (Index j = 0; j < Width; ++j) store(re[j], out[first + j].re), store(im[j], out[first + j].im);
+}
+
+}  // namespace lane_detail
+
+// From `size` complex numbers in a row to lanes, and back.
+template <class Real>
+void split(const std::complex<Real>* values, Index size, Lane* lanes) {
+  const auto* parts = reinterpret_cast<const Real*>(values);
+  const auto take = [&](Index i) {
+    lanes->re[i] = static_cast<float>(parts[2 * i]), lanes->im[i] = static_cast<float>(parts[2 * i + 1]);
+  };
+  for (; size >= kLanes; size -= kLanes, parts += 2 * kLanes, ++lanes) {
+#pragma omp simd
+    for (Index i = 0; i < kLanes; ++i) take(i);
+  }
+  for (Index i = 0; i < size; ++i) take(i);
+}
+
+template <class Real>
+void interleave(const Lane* lanes, Index size, std::complex<Real>* values) {
+  auto* parts = reinterpret_cast<Real*>(values);
+  const auto give = [&](Index i) { parts[2 * i] = lanes->re[i], parts[2 * i + 1] = lanes->im[i]; };
+  for (; size >= kLanes; size -= kLanes, parts += 2 * kLanes, ++lanes) {
+#pragma omp simd
+    for (Index i = 0; i < kLanes; ++i) give(i);
+  }
+  for (Index i = 0; i < size; ++i) give(i);
+}
+
+// out = the sum over k below `size` of by[k] column(k)
+template <class Column>
+void combine(const Column& column, Index lanes, const std::complex<float>* by, Index size, Lane* out) {
+  using namespace lane_detail;
+  Index b = 0;
+  for (; b + kBlock <= lanes; b += kBlock) combine_from<kBlock>(column, b, by, size, out);
+  for (; b + 2 <= lanes; b += 2) combine_from<2>(column, b, by, size, out);
+  if (b < lanes) combine_from<1>(column, b, by, size, out);
+}
+
+// Calls take(k, column(k)^H vector) for each k below `size`.
+template <class Column, class Take>
+void correlate(const Column& column, Index lanes, const Lane* vector, Index size, const Take& take) {
+  using namespace lane_detail;
+  for (Index k = 0; k < size; k += kBlock) {
+    const Lane* own[kBlock];
+    Vector re[kBlock], im[kBlock];
+#pragma GCC unroll 4
+    for (Index j = 0; j < kBlock; ++j) own[j] = column(std::min(k + j, size - 1)), re[j] = im[j] = nothing();
+    for (Index b = 0; b < lanes; ++b) {
+      const Vector u = load(vector[b].re), v = load(vector[b].im);
+#pragma GCC unroll 4
+      for (Index j = 0; j < kBlock; ++j) {
+        const Vector x = load(own[j][b].re), y = load(own[j][b].im);
+        re[j] = (re[j] + x * u) + y * v;
+        im[j] = (im[j] + x * v) - y * u;
+      }
+    }
+    std::complex<float> sums[kBlock];
+    totals(re, im, sums);
+#pragma GCC unroll 4
+    for (Index j = 0; j < kBlock; ++j) {
+      if (k + j < size) take(k + j, sums[j]);
+    }
+  }
+}
+
+}  // namespace skts
