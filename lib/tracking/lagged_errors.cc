@@ -34,9 +34,8 @@ void LaggedErrors::measure() {
   fall_ = precisions.col(0).array() / (1 + precisions.col(0).array() * prior_.array());
   spread_ = cross.leftCols(kOrder);
   const CMat own = among.leftCols(size);
-  CVec factor;
   for (Index i = 0; i < size; ++i) {
-    factor = -own.col(i).conjugate().cwiseProduct(fall_);
+    const CVec factor = -own.col(i).conjugate().cwiseProduct(fall_);
     for (Index a = 0; a < kOrder; ++a) add_products(cross, a + kOrder * i, spread_, a, factor.data());
     for (Index l = 0; l < size; ++l) add_products(among, l + size * i, own, l, factor.data());
   }

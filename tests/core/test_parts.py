@@ -62,6 +62,42 @@ def test_smoother_matches_the_dense_posterior(core, snr, doppler, decay, offset,
         assert ours[2] == pytest.approx(likelihood, abs=0.1 if fixed else 1)
 
 
+@pytest.mark.parametrize("layout", ["moving", "cycle of 1", "cycle of 3"])
+@pytest.mark.parametrize("grid", [5, 42])
+def test_smoother_is_exact_with_a_grid_of_atoms_and_with_pilots_that_recur(core, layout, grid):
+    """Large grids are held as one table, and a cycle's symbols share their columns."""
+    rng, times = np.random.default_rng(3), np.arange(20.0)
+    kernel = j0(2 * np.pi * 0.01 * np.subtract.outer(times, times))
+    delays = np.r_[50.3, 2.2, 4 + 1.3 * np.delete(np.arange(grid + 1), 2)]
+    powers, cycle = rng.uniform(0.1, 1, len(delays)), {"moving": 20}.get(layout) or int(layout[-1])
+    carriers = np.array([rng.choice(USED[::4], 45, replace=False) for _ in range(cycle)])[
+        np.arange(20) % cycle
+    ]
+    columns = steering(carriers, delays)
+    y = np.einsum("tnk,tk->tn", columns, fading(rng, kernel, powers)) + normal(rng, 20, 45)
+
+    [ours] = core.smooth_batch([y], carriers, times, FFT_LEN, delays, powers, 0.01, 0, 0, 1)
+
+    mean, variance, likelihood = dense_posterior(y, columns, powers, kernel, 1)
+    assert db(np.mean(abs(ours[0] - mean) ** 2 / variance)) < -20
+    if cycle == 1:
+        np.testing.assert_allclose(ours[1], variance, rtol=0.02)
+        assert ours[2] == pytest.approx(likelihood, abs=0.5)
+
+
+@pytest.mark.parametrize("times", [[7.5], [0, 3, 29], np.arange(30.0)], ids=len)
+@pytest.mark.parametrize("doppler", [0.002, 0.1])
+def test_a_run_of_carriers_gets_the_response_of_the_same_carriers_shuffled(core, times, doppler):
+    case = draw(4, doppler=doppler).impaired(phases=0.3 * np.arange(30), shifts=0.05 * np.arange(30))
+    arguments = case.received, case.pilots, case.carriers, [60] * 30, case.times, FFT_LEN, 0, 200
+    channel = core.estimate_ofdm(*arguments, None, None, None, core.Pace.eager)[0][0][1]
+    run = np.arange(-511, 490)
+    order = np.random.default_rng(0).permutation(len(run))
+    plain = np.vstack([channel.response(run[order], [time], False) for time in times])
+    np.testing.assert_allclose(channel.response(run, times, False)[:, order], plain, atol=1e-10)
+    np.testing.assert_allclose(channel.response(run, times, True)[:, order], plain, atol=1e-5)
+
+
 @pytest.mark.parametrize(("fft_len", "width", "filters"), [(1024, 600, 11), (64, 52, 1), (100, 9, 8)])
 def test_scan_matches_direct_correlation(core, fft_len, width, filters):
     rng = np.random.default_rng(2)

@@ -269,6 +269,7 @@ struct Storage {
     if (x.learner_) task = x.learner_->task;
     a("window", window), a("task", task);
     if (!loading) return;
+    check(x.replay_ > 0 || !x.filter_);
     const Index n = x.settings_.fft_len;
     const auto fits = [&](const Pilots& p) { return inside(p.carriers, n); };
     const bool begun = x.filter_ && x.warm_ && !window.empty() && x.filter_->model_->fft_len == n;

@@ -86,9 +86,15 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 def array(name: str, value: ArrayLike, dtype: type, ndim: Collection[int]) -> NDArray[Any]:
     """A finite C-contiguous array of `dtype` (complex, float or int) with a dimension count in `ndim`."""
     width = 16 if dtype is complex else 8
-    if dtype is int and type(value) is np.ndarray and value.dtype == np.int64 and value.flags.c_contiguous:
-        if value.ndim in ndim and value.nbytes <= MAX_BYTES:  # As carriers mostly are, and in every update.
-            return value
+    if (
+        dtype is int
+        and type(value) is np.ndarray
+        and value.dtype == np.int64
+        and value.flags.c_contiguous
+        and value.ndim in ndim
+        and value.nbytes <= MAX_BYTES
+    ):
+        return value  # As carriers mostly are, and in every update.
     if isinstance(value, range):
         memory(name, width * len(value), "pass it in parts")
     try:

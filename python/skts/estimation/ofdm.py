@@ -39,8 +39,8 @@ def estimate_ofdm(
         method: "auto", or "em" for the published algorithm.
         noise_var: of one received value. Learned if None.
         doppler: the largest Doppler shift, in cycles per OFDM symbol. Learned if None.
-        start: the estimate of an earlier batch on the same time axis. "auto" keeps its paths for as long as they
-            fit, which is far faster, and searches again now and then, and whenever they do not.
+        start: the estimate of an earlier batch on the same time axis. "auto" keeps its model while that
+            fits, which is far faster. It searches again now and then, and whenever it does not fit.
         options: of method "em".
     """
     checks.keywords(options, paper.OfdmOptions.__annotations__, estimate_ofdm)
@@ -49,6 +49,22 @@ def estimate_ofdm(
         raise ValueError(f"start must be an earlier OfdmEstimate, not {type(start).__name__}")
     batch = symbols.batch(received, pilots, carriers, times, settings.fft_len)
     return estimate_batch(batch, settings, method, options, start)
+
+
+def estimate_in_real_time(
+    received: ArrayLike,
+    pilots: ArrayLike,
+    carriers: ArrayLike,
+    *,
+    fft_len: int,
+    delay_range: tuple[float, float],
+    times: ArrayLike,
+    start: OfdmEstimate | None,
+) -> OfdmEstimate:
+    """`estimate_ofdm`, for a receiver that must not fall behind."""
+    settings = ofdm_settings.check(fft_len, delay_range, "auto", None, None, {})
+    batch = symbols.batch(received, pilots, carriers, times, settings.fft_len)
+    return estimate_batch(batch, settings, "auto", {}, start, real_time=True)
 
 
 def estimate_batch(

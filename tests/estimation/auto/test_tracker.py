@@ -106,6 +106,26 @@ def test_a_rise_in_noise_keeps_the_paths():
     assert abs(db(estimates[-1].noise_var / (4 * case.noise_var))) < 1
 
 
+def test_scarce_pilots_at_a_high_snr_are_not_taken_for_outliers():
+    """A carrier at the band's edge seldom has a pilot, which then misses its prediction by far."""
+    case = draw(0, (np.arange(1.0, 40), np.ones(39)), count=36, doppler=0.02, snr=35, times=130)
+    errors = case.errors(case.track(skts.OfdmTracker(fft_len=1024, delay_range=(0, 50))))
+    assert db(errors[80:].mean() / case.noise_var) < 0
+
+
+@pytest.mark.parametrize("fault", ["SFO", "gain"])
+def test_an_old_model_does_not_drift_off(fault):
+    plain = draw(9, FOUR, snr=30, doppler=0.003, count=100, comb=True, times=500)
+    if fault == "SFO":
+        case = plain.impaired(shifts=0.01 * plain.times)
+    else:
+        gains = np.exp(np.random.default_rng(0).normal(0, 0.02, (500, 1)))
+        case = replace(plain, truth=plain.truth * gains)
+    errors, usual = (each.errors(each.track())[100:] for each in (case, plain))
+    # Each symbol's own gain is half an unknown, beside the 100 pilots' noise.
+    assert errors.mean() < 2 * (usual.mean() + 0.5 * (fault == "gain") * case.noise_var / 100)
+
+
 def test_results_stand_and_reset_forgets():
     case = draw(5, FOUR, times=45)
     tracker = skts.OfdmTracker(**SETTINGS)
