@@ -207,7 +207,6 @@ Pilots OfdmTracker::window(Index first) const {
 
 // `missed` says that the filter could make nothing of the latest symbol.
 void OfdmTracker::learn(double air, bool missed) {
-  const Meter meter;
   const bool hasty = urgent_ && allowance_.reserve > 0;
   // Where the pilots are few, or what was learned since the change is of no use, a late model costs more than
   // a late update.
@@ -224,6 +223,7 @@ void OfdmTracker::learn(double air, bool missed) {
   }
   // A successor must gain on the symbols whatever the allowance, and the first symbol needs a filter.
   for (Index n = 0; successor_ && n < kReplayPerSymbol; ++n) replay_a_symbol();
+  const Meter meter;
   while (meter.read() <= (hasty ? haste : allowance_.routine) && learn_a_step()) {
   }
   while (!filter_ && learn_a_step()) {

@@ -12,7 +12,7 @@ inline double fft_work(double symbols, Index fft_len) { return symbols * fft_len
 struct Allowance {
   // Nothing is saved up in `routine`, so that routine learning comes in an even flow.
   void earn(double work) {
-    routine = std::min(routine, 0.0) + work;
+    routine = std::clamp(routine, -kMostRoutine, 0.0) + work;
     reserve = std::min(reserve + kReserveRate * work, kReserve);
   }
 

@@ -15,7 +15,7 @@ constexpr double kLeastBatchWork = 4e5;  // /2: -; x2: -
 constexpr double kReserveRate = 16;  // /2: -; x2: -
 // which may be saved up to this much: enough to learn a dense channel several times over.
 constexpr double kReserve = 1.2e9;  // /2: -; x2: -
-// A search waits until its work has been earned, or this much of it.
+// A routine search waits until its work has been earned, or this much of it.
 constexpr double kMostRoutine = 2e8;  // /2: -; x2: -
 // The first search for upkeep is expected to take this share of a thorough one's work.
 constexpr double kUpkeepShare = 0.5;  // /2: -; x2: -
