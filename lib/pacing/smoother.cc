@@ -86,7 +86,7 @@ SmoothedBatch smooth_batch(const OfdmProblem& problem, const StreamState* earlie
   double& price = scope == Scope::kThorough ? next.review : next.upkeep;
   allowance.reserve -= due ? std::max(work - price, 0.0) : work;
   if (due || scope == Scope::kThorough) price = std::min(work, kMostRoutine);
-  if (!settled) next.upkeep = kUpkeepShare * next.review;
+  if (!settled) next.upkeep = next.review;
   return renew_model(problem, found, std::move(next), !earlier, poll);
 }
 

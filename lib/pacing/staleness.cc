@@ -24,10 +24,22 @@ double in_old_paths(const Operator& op, const Posterior& p) {
   return std::max(excess - kStrayDeviations * std::sqrt(matched.size()), 0.0);
 }
 
-// One step of expectation maximisation in a factor on all powers. Fading alone changes it somewhat.
-double in_level(const Posterior& p) {
-  const double ratio = p.weights.squaredNorm() / (p.dof + kTiny);
-  return std::abs(std::log(ratio)) > kLevelDrift ? p.dof * (ratio - 1 - std::log(ratio)) : 0;
+// What another prior power would gain for each group of weights that has this energy and these degrees of
+// freedom. Fading alone changes the energy somewhat.
+double in_groups(const Vec& energies, const Vec& dofs) {
+  double gain = 0;
+  for (Index j = 0; j < dofs.size(); ++j) {
+    const double ratio = (energies(j) + kTiny) / (dofs(j) + kTiny);
+    if (std::abs(std::log(ratio)) > kLevelDrift) gain += dofs(j) * (ratio - 1 - std::log(ratio));
+  }
+  return gain;
+}
+
+// Atom by atom, as when a path has gone, or by time function, as when the fading has slowed.
+double in_levels(const Posterior& p) {
+  const Mat energies = p.weights.cwiseAbs2(), dofs = 1 - p.weight_variances().array();
+  return std::max(in_groups(energies.colwise().sum(), dofs.colwise().sum()),
+                  in_groups(energies.rowwise().sum(), dofs.rowwise().sum()));
 }
 
 }  // namespace
@@ -35,6 +47,6 @@ double in_level(const Posterior& p) {
 Staleness::Staleness(const Problem& problem, const Posterior& posterior)
     : paths(in_new_paths(*problem.op, posterior)),
       dynamics(in_old_paths(*problem.op, posterior)),
-      level(in_level(posterior)) {}
+      level(in_levels(posterior)) {}
 
 }  // namespace skts

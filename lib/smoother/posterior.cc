@@ -1,3 +1,4 @@
+#include <gnuradio/skts/numeric/lane_products.h>
 #include <gnuradio/skts/smoother/posterior.h>
 
 namespace skts {
@@ -17,6 +18,7 @@ class NormalMatrix {
         atoms_(f.geometry->atoms),
         mixing_(f.mixing.cast<Single>()),
         unmixing_(mixing_.adjoint()) {
+    if (f.eigenmodes->borrowed() && !atoms_.table.empty()) tabulate_modes(f);
     const Index rank = f.functions.cols(), cycle = op.cycle;
     const Eigen::MatrixXf functions = f.functions.cast<float>();
     if (!outliers_.empty() || rank * cycle >= op.symbols()) {
@@ -33,13 +35,20 @@ class NormalMatrix {
     }
   }
 
+  // How many of the modes count.
+  Index modes() const { return strong_.positions.size() ? strong_.positions.size() : mixing_.cols(); }
+
   CMat times(const CMat& weights) {
-    const Index atoms = weights.rows(), rank = weights.cols();
+    if (const Index strong = strong_.positions.size()) {
+      own_ = weights.topRows(strong).cast<Single>();
+      apply(strong_);
+      CMat image = CMat::Zero(weights.rows(), weights.cols());
+      image.topRows(strong) = own_.cast<Complex>();
+      return image;
+    }
     modes_ = weights.cast<Single>();
-    Kernels<Single>::add_ab(own_.setZero(atoms, rank), 1, mixing_, modes_);
-    Kernels<float>::add_ab(parts(gains_.setZero(atoms, spread_.cols())), 1, parts(own_), spread_);
-    op_.normal(atoms_, gains_, outliers_);
-    Kernels<float>::add_ab(parts(own_.setZero()), 1, parts(gains_), gather_);
+    Kernels<Single>::add_ab(own_.setZero(modes_.rows(), modes_.cols()), 1, mixing_, modes_);
+    apply(atoms_);
     Kernels<Single>::add_ab(modes_.setZero(), 1, unmixing_, own_);
     return modes_.cast<Complex>();
   }
@@ -51,11 +60,36 @@ class NormalMatrix {
     return {reinterpret_cast<float*>(m.data()), 2 * m.rows(), m.cols()};
   }
 
+  void apply(const Atoms& atoms) {
+    Kernels<float>::add_ab(parts(gains_.setZero(own_.rows(), spread_.cols())), 1, parts(own_), spread_);
+    op_.normal(atoms, gains_, outliers_);
+    Kernels<float>::add_ab(parts(own_.setZero()), 1, parts(gains_), gather_);
+  }
+
+  // The strong modes take the place of the atoms. The others are left at zero.
+  void tabulate_modes(const Factorisation& f) {
+    const Index atoms = f.atoms(), width = (atoms + kLanes - 1) / kLanes, rows = count(atoms_.table) / width;
+    const Index lanes = ((f.snr.array() > kNegligibleMode * f.dof).count() + kLanes - 1) / kLanes;
+    const Index strong = std::min(lanes * kLanes, atoms);
+    if (strong == 0) return;
+    Lanes mixing(atoms * lanes);
+    for (Index k = 0; k < atoms; ++k) split(&unmixing_(0, k), strong, mixing.data() + k * lanes);
+    strong_.positions.resize(strong), strong_.table.resize(rows * lanes);
+    Meter::add(2 * rows * atoms * lanes);
+    std::vector<Single> row(atoms);
+    for (Index c = 0; c < rows; ++c) {
+      interleave(atoms_.table.data() + c * width, atoms, row.data());
+      combine([&](Index k) { return mixing.data() + k * lanes; }, lanes, row.data(), atoms,
+              strong_.table.data() + c * lanes);
+    }
+  }
+
   const Operator& op_;
   const Indices& outliers_;
   const Atoms& atoms_;
   const Eigen::MatrixXcf mixing_, unmixing_;
   Eigen::MatrixXf spread_, gather_;
+  Atoms strong_;
   Eigen::MatrixXcf modes_, own_, gains_;
 };
 
@@ -64,6 +98,8 @@ CMat conjugate_gradients(const Operator& op, const Model& model, const Factorisa
   clear(y, model.outliers);
   const CMat matched = product(Mat(f.functions.transpose() / model.noise), op.adjoint(f.geometry->atoms, y));
   CMat rest = inner(f.mixing, CMat(matched.transpose())), weights = CMat::Zero(rest.rows(), rest.cols());
+  NormalMatrix normal(op, model, f);
+  rest.bottomRows(rest.rows() - normal.modes()).setZero();
   const Mat preconditioner =
       (1 + (f.variances.array().inverse() - 1) / (f.precision * model.noise)).inverse().transpose();
   CMat direction = rest.cwiseProduct(preconditioner);
@@ -71,7 +107,6 @@ CMat conjugate_gradients(const Operator& op, const Model& model, const Factorisa
   // The evidence under borrowed modes is not compared with any other.
   const double share = f.eigenmodes->borrowed() ? kBorrowedSolveShare : kSolveShare * f.atoms();
   const double enough = std::min(std::max(kSolveTolerance, share * f.dof), kSolveReduction * size);
-  NormalMatrix normal(op, model, f);
   for (Index i = 0; i < kMaxSolveIterations && size > enough; ++i) {
     Meter::add(8 * weights.size());
     const CMat image = direction + normal.times(direction) / model.noise;

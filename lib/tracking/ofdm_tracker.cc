@@ -39,8 +39,8 @@ void OfdmTracker::update(const Pilots& symbol) {
   const Meter filtering;
   const double nis = filter_ ? follow(symbol) : 0;
   // A coupled filter is slow in any case, and has few pilots to learn from.
-  const double work = filtering.read(), spare = filter_ && filter_->coupled() ? work : 0;
-  allowance_.earn(std::max({kTrackerRate * air, kLeastUpdate - work, spare, kLeastLearning}));
+  const double spare = filter_ && filter_->coupled() ? filtering.read() : 0;
+  allowance_.earn(std::max({kTrackerRate * air, spare, kLeastLearning}));
   const bool alarmed = cusum_.evidence > kAlarm;
   if (age_ >= kInfancy) accumulate(symbol, nis);
   remember(symbol);

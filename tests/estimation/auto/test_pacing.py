@@ -58,6 +58,8 @@ CHANGES = {
     "a path that moved": lambda seed: batches(seed, 1, (FOUR[0] + [0, 0.2, 0, 0], FOUR[1]))[0],
     "faster fading": lambda seed: batches(seed, 1, FOUR, doppler=0.07 / 3)[0],
     "a CFO": lambda seed: batches(seed, 1, FOUR)[0].impaired(phases=0.2 * np.arange(BATCH)),
+    "a channel that stopped": lambda seed: batches(seed, 1, FOUR, doppler=0)[0],
+    "paths that went": lambda seed: batches(seed, 1, (FOUR[0][:1], FOUR[1][:1]))[0],
     "less noise": lambda seed: batches(seed, 1, FOUR, snr=40)[0],
     "other paths": lambda seed: batches(seed, 1, EVA)[0],
 }

@@ -13,7 +13,7 @@ struct Staleness {
 
   double paths;     // from peaks in the residual's periodogram
   double dynamics;  // from changes of the gains that the model does not allow
-  double level;     // from a factor on all powers
+  double level;     // from powers that are far from what the gains have
 };
 
 }  // namespace skts

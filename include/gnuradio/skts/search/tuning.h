@@ -5,7 +5,7 @@
 // workloads of tests/support/workloads.py: the largest change of any one's error, else of the error that the
 // estimator claims, else of its time. A dash means under 0.1 dB and under a factor of 1.5. A workload has
 // only a few runs, so a few tenths of a dB are often one search that ended elsewhere, and a guard against a
-// rare failure may show a dash. That script lists which workloads each constant meets.
+// rare failure may show a dash. That script lists which workloads each constant meets. "?" is not measured.
 #pragma once
 
 #include "../smoother/tuning.h"
@@ -68,7 +68,7 @@ constexpr double kLeastProgress = 0.1;  // /2: -; x2: -
 // A search is routine unless the noise seems to have risen by this share.
 constexpr double kNoiseRise = 0.08;  // /2: -; x2: -
 // A search does not end with a noise variance that is further than this share from what the residual shows.
-constexpr double kNoiseError = 0.1;  // /2: -; x2: -
+constexpr double kNoiseError = 0.1;  // /2: ?; x2: ?
 // In a stream of batches, one search in this many is not routine.
 constexpr Index kThoroughEvery = 4;  // /2: -; x2: -
 // With this many atoms a pass is costly, and this many paths may be scatter.
@@ -95,9 +95,9 @@ constexpr double kMaxDamping = 1e3;  // /2: -; x2: -
 // ---- The starting models: fit.cc, starts.cc and warm_start.cc
 
 // A decay and phase noise that change less than this share of the power from symbol to symbol hide no jitter.
-constexpr double kSmallChange = 0.004;  // /2: -; x2: -
+constexpr double kSmallChange = 0.004;  // /2: ?; x2: ?
 // Jitter that changes less than this share needs no alignment.
-constexpr double kSmallJitter = 0.05;  // /2: -; x2: -
+constexpr double kSmallJitter = 0.05;  // /2: ?; x2: ?
 // An earlier batch's model has a rival if the noise under it seems this many times higher,
 constexpr double kSurprise = 2;  // /2: -; x2: -
 // and is dropped at once if it also leaves this share of the power unexplained.
@@ -412,7 +412,7 @@ constexpr double kMaxTriangles = 32;  // /2: -; x2: -
 // The paths have emptied the residual to this distance.
 constexpr double kEmptiedReach = 0.7;  // /2: -; x2: +0.2 dB, long
 // The share of inter-carrier interference that may come from pilots, and so recur. DVB-T has about 0.02.
-constexpr double kRecurringIci = 0.03;  // /2: -; x2: -
+constexpr double kRecurringIci = 0.03;  // /2: ?; x2: ?
 // Scatter is tried if a shape shows in the residual by this many standard deviations,
 constexpr double kScatterDeviations = 4;  // /2: +0.2 dB, still comb; x2: -
 // and starts with the shapes that show by this many,

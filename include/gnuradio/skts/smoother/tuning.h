@@ -11,15 +11,15 @@ constexpr double kOutlier = 14;  // /2: -0.3 dB, still comb; x2: -0.1 dB, front 
 // Conjugate gradients end when further iterations could bring less evidence than this, in nats,
 constexpr double kSolveTolerance = 0.01;  // /2: +0.3 dB, still comb; x2: +0.2 dB, front end
 // or, if that is more, than this for each atom and degree of freedom,
-constexpr double kSolveShare = 5e-5;  // /2: -; x2: -
+constexpr double kSolveShare = 5e-5;  // /2: ?; x2: ?
 // or this for each degree of freedom, which is that share of the error, where no search needs the evidence,
-constexpr double kBorrowedSolveShare = 0.005;  // /2: -; x2: -
+constexpr double kBorrowedSolveShare = 0.005;  // /2: ?; x2: ?
 // and less than this share of all that there was to gain,
 constexpr double kSolveReduction = 1e-4;  // /2: -; x2: -
 // or after this many. A few are usual.
 constexpr Index kMaxSolveIterations = 200;  // /2: -; x2: -
 // Gram matrices and powers that differ by no more than this share are the same but for rounding.
-constexpr double kSameGram = 1e-12;  // /2: -; x2: -
+constexpr double kSameGram = 1e-12;  // /2: ?; x2: ?
 // The least share of the observations that is taken to be left for estimating the noise.
 constexpr double kLeastFreeShare = 0.02;  // /2: -; x2: -
 // The periodogram leaves out time functions with less than this share of the first one's variance.
@@ -32,6 +32,8 @@ constexpr double kAbsorbingSnr = 0.1;  // /2: -; x2: -
 constexpr double kMostDelayError = 0.4;  // /2: -; x2: -
 // A mode with a lower SNR over the batch is not tracked.
 constexpr double kFaintMode = 0.03;  // /2: -; x2: -
+// In a stream, a mode of the scatter is negligible if its power is less than this share of the smoother's error.
+constexpr double kNegligibleMode = 0.01;  // /2: ?; x2: ?
 // A symbol with fewer pilots does not show its own delay: others fit as well.
 constexpr Index kLeastDelayPilots = 4;  // /2: -; x2: -
 // Times that differ by this share of the symbols' spacing are one symbol's, rounded.

@@ -18,34 +18,32 @@ constexpr double kBandMargin = 0.05;  // /2: -0.2 dB, tracking, phase noise; x2:
 constexpr double kLeastBand = 0.1;  // /2: +0.4 dB, tracking, slow cluster; x2: +0.8 dB claimed, tracking, slow cluster
 // After an average, which has weighed slow fading too, only this many times the relative error of a gain.
 constexpr double kUnseenBand = 1;  // /2: -0.1 dB, tracking, more noise; x2: -
-// A mode of the scatter is not tracked if its power is less than this share of the smoother's error.
-constexpr double kNegligibleMode = 0.01;  // /2: -; x2: -
 // With this many pilots for each strong mode, the covariances between modes are negligible.
 constexpr double kPilotsPerMode = 4;  // /2: -; x2: +0.1 dB, tracking, phase noise
 // With fewer, the mean is exact given this many of the latest symbols,
-constexpr Index kLag = 4;  // /2: -; x2: -
+constexpr Index kLag = 4;  // /2: ?; x2: ?
 // or as many as hold this many pilots for each strong mode,
-constexpr double kLagPilots = 4;  // /2: -; x2: -
+constexpr double kLagPilots = 4;  // /2: ?; x2: ?
 // up to this many.
-constexpr Index kLongestLag = 12;  // /2: -; x2: -
+constexpr Index kLongestLag = 12;  // /2: ?; x2: ?
 // All covariances are kept instead if the pilots times the square of the modes are fewer than this;
-constexpr double kCheapCoupling = 4000;  // /2: -; x2: -
+constexpr double kCheapCoupling = 4000;  // /2: ?; x2: ?
 // or fewer than this, which takes a tenth of a millisecond,
-constexpr double kCostlyCoupling = 3e4;  // /2: -; x2: -
+constexpr double kCostlyCoupling = 3e4;  // /2: ?; x2: ?
 // and a symbol has fewer than this many pilots for each strong mode;
-constexpr double kFewLaggedPilots = 0.9;  // /2: -; x2: -
+constexpr double kFewLaggedPilots = 0.9;  // /2: ?; x2: ?
 // or in any case with fewer than this many,
-constexpr double kLeastLaggedPilots = 0.4;  // /2: -; x2: -
+constexpr double kLeastLaggedPilots = 0.4;  // /2: ?; x2: ?
 // but never with more modes than this.
 constexpr Index kMaxCoupledModes = 128;  // /2: -; x2: -
 // Conjugate gradients end when this share of the error that one symbol's noise makes is left,
-constexpr double kFilterTolerance = 0.04;  // /2: -; x2: -
+constexpr double kFilterTolerance = 0.04;  // /2: ?; x2: ?
 // or, where they only weigh an offset, this share of its information,
-constexpr double kRoughTolerance = 1e-3;  // /2: -; x2: -
+constexpr double kRoughTolerance = 1e-3;  // /2: ?; x2: ?
 // or after this many iterations. Two to five are usual.
-constexpr Index kMaxFilterIterations = 40;  // /2: -; x2: -
+constexpr Index kMaxFilterIterations = 40;  // /2: ?; x2: ?
 // Such a filter takes no miss for an outlier that this share of the channel's power could explain.
-constexpr double kGapVariance = 0.05;  // /2: -; x2: -
+constexpr double kGapVariance = 0.05;  // /2: ?; x2: ?
 // The least variance of a mode, just above the rounding error of its covariance.
 constexpr double kLeastVariance = 1e-13;  // /2: -; x2: -
 // Pilots are left out as outliers only if they are at most one in this many.
@@ -57,34 +55,32 @@ constexpr double kFineJumpStep = 0.02;  // /2: -; x2: -
 // and the least jump.
 constexpr double kLeastJump = 0.05;  // /2: -; x2: -
 // With an SFO, each symbol corrects the timing by this share of the error that it shows,
-constexpr double kTimingLoopGain = 0.1;  // /2: -; x2: -
+constexpr double kTimingLoopGain = 0.1;  // /2: ?; x2: ?
 // or less, if it holds not much more than this information on it, in inverse squared samples.
-constexpr double kTimingLoopRidge = 10;  // /2: -; x2: -
+constexpr double kTimingLoopRidge = 10;  // /2: ?; x2: ?
 // A symbol's own delay is sought up to this many times as far as the largest that the search saw,
 constexpr double kJitterReach = 3;  // /2: -; x2: -
 // and its jitter is refined by at most this many Gauss-Newton steps.
 constexpr Index kJitterSteps = 5;  // /2: -; x2: -
 // A log gain with less than this variance is left in the symbol when the states are updated.
-constexpr double kSmallGainJitter = 0.01;  // /2: -; x2: -
+constexpr double kSmallGainJitter = 0.01;  // /2: ?; x2: ?
 // A log gain is at most this much above what its power suggests.
 constexpr double kGainMargin = 0.2;  // /2: -; x2: -
 
 // ---- Learning: ofdm_tracker.cc and learner.cc. See pacing/tuning.h for the units of work.
 
 // Keeping the model up to date may cost this many times the work of the signal's FFTs,
-constexpr double kTrackerRate = 0.7;  // /2: -; x2: -
+constexpr double kTrackerRate = 0.7;  // /2: ?; x2: ?
 // counted over at most this many OFDM symbols;
-constexpr double kLongestGap = 14;  // /2: -; x2: -
-// or what the filter leaves of this much an update, since a call has a cost in any case;
-constexpr double kLeastUpdate = 5e4;  // /2: -; x2: -
-// or this much.
-constexpr double kLeastLearning = 2e4;  // /2: -; x2: -
+constexpr double kLongestGap = 14;  // /2: ?; x2: ?
+// or this much an update, since a call has a cost in any case.
+constexpr double kLeastLearning = 2e4;  // /2: ?; x2: ?
 // While the model is young or does not fit, an update learns until it has spent this much,
-constexpr double kHaste = 1.5e6;  // /2: -; x2: -
+constexpr double kHaste = 1.5e6;  // /2: ?; x2: ?
 // or this many times the work of its FFTs,
-constexpr double kHasteRate = 50;  // /2: -; x2: -
+constexpr double kHasteRate = 50;  // /2: ?; x2: ?
 // and this many times more where a young channel is hard.
-constexpr double kHardHaste = 12;  // /2: -; x2: -
+constexpr double kHardHaste = 12;  // /2: ?; x2: ?
 
 // The search sees a window of this many symbols, doubled as needed
 constexpr Index kShortestWindow = 32;  // /2: -; x2: -
@@ -95,7 +91,7 @@ constexpr Index kWindowPilots = 1000;  // /2: -; x2: -
 // and this many cycles of the Doppler shift: slow fading takes long to show every path.
 constexpr double kWindowCycles = 1;  // /2: -; x2: -
 // But it is not doubled beyond this many pilots, which show enough and take long.
-constexpr Index kMostWindowPilots = 8192;  // /2: -; x2: -
+constexpr Index kMostWindowPilots = 8192;  // /2: ?; x2: ?
 // What came this many windows ago, before a pause, says nothing of the gains.
 constexpr double kHorizon = 8;  // /2: -; x2: -
 // Until this age, any surprise is put down to the model being incomplete.
@@ -117,7 +113,7 @@ constexpr double kReplayShare = 0.6;  // /2: +0.2 dB claimed, tracking, slow clu
 // at this many an update.
 constexpr Index kReplayPerSymbol = 6;  // /2: -; x2: -0.1 dB claimed, tracking, more noise
 // Where offsets hide the states' drift, that is done again after this many times the symbols replayed.
-constexpr Index kRenewal = 2;  // /2: -; x2: -
+constexpr Index kRenewal = 2;  // /2: ?; x2: ?
 // A cluster spread triples the filter's work. With up to this many paths
 constexpr Index kFewPaths = 5;  // /2: -; x2: -0.3 dB, tracking, 8 pilots
 // it is used up to this many Doppler cycles a window, since hidden paths emerge as the gains turn.
@@ -150,21 +146,21 @@ constexpr double kPlainChange = 48;  // /2: -; x2: -
 // does not take along earlier ones that brought fewer than this.
 constexpr double kSlightChange = 9.6;  // /2: -; x2: +34.1 dB, tracking, other paths
 // A symbol with this many times more or less power than the window began with belongs to another signal.
-constexpr double kLevelLeap = 300;  // /2: -; x2: -
+constexpr double kLevelLeap = 300;  // /2: ?; x2: ?
 // The signal has gone if its power is this share of the noise's.
 constexpr double kLevelFall = 0.05;  // /2: -; x2: -
 // A rise of the noise fades by this share of the NIS's shortfall each symbol.
-constexpr double kRiseRate = 0.05;  // /2: -; x2: -
+constexpr double kRiseRate = 0.05;  // /2: ?; x2: ?
 // A rise by more than this factor may be the model's fault, which is then relearned in haste
-constexpr double kLastingRise = 1.4;  // /2: -; x2: -
+constexpr double kLastingRise = 1.4;  // /2: ?; x2: ?
 // once it has lasted this many symbols.
-constexpr Index kLastingSymbols = 56;  // /2: -; x2: -
+constexpr Index kLastingSymbols = 56;  // /2: ?; x2: ?
 // The dynamics have changed if the gains miss their predictions for this many symbols,
-constexpr Index kPersistence = 4;  // /2: -; x2: -
+constexpr Index kPersistence = 4;  // /2: ?; x2: ?
 // by an NIS above this, and the window is dropped;
-constexpr double kPlainMisfit = 3;  // /2: -; x2: -
+constexpr double kPlainMisfit = 3;  // /2: ?; x2: ?
 // or by less for this many, and it is kept.
-constexpr Index kMildPersistence = 16;  // /2: -; x2: -
+constexpr Index kMildPersistence = 16;  // /2: ?; x2: ?
 // They or the paths have changed if a better fit would lower the noise by this share.
 constexpr double kBetterFit = 0.3;  // /2: -0.2 dB, tracking, 8 pilots; x2: +1.5 dB, tracking, phase noise
 
