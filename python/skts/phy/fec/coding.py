@@ -22,10 +22,10 @@ def decode(points: Array, sinr: Array, length: int, modulation: str) -> bytes:
     llrs = qam.demap(points, sinr, modulation)
     llrs *= _whitening_signs(len(llrs))
     count = convolutional.coded_length(8 * length)
-    summed = np.zeros(count, np.float32)
-    whole = len(llrs) // count * count
-    summed[: len(llrs) - whole] = llrs[whole:]
-    summed += llrs[:whole].reshape(-1, count).sum(0)  # The LLRs of a bit's repeats add up.
+    summed = llrs[:count] if len(llrs) >= count else np.pad(llrs, (0, count - len(llrs)))
+    for first in range(count, len(llrs), count):  # The LLRs of a bit's repeats add up.
+        repeat = llrs[first : first + count]
+        summed[: len(repeat)] += repeat
     return np.packbits(convolutional.decode(convolutional.deinterleave(summed))).tobytes()
 
 

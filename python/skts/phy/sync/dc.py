@@ -27,10 +27,11 @@ class DcMeter:
         """Take the whole segments of `samples`, which begin at `position`."""
         length = self._segment_len
         count = len(samples) // length
-        segments = samples[: count * length].astype(complex).reshape(count, length)
-        means = np.einsum("ij->i", segments) / length
-        power = np.einsum("ij,ij->i", segments.view(float), segments.view(float)) / length
-        variance = power * (1 + 1e-9) - abs(means) ** 2  # The excess covers rounding.
+        segments = np.ascontiguousarray(samples[: count * length], np.complex64).reshape(count, length)
+        means = np.einsum("ij->i", segments).astype(complex) / length
+        parts = segments.view(np.float32)
+        power = np.einsum("ij,ij->i", parts, parts).astype(float) / length
+        variance = power * (1 + 1e-4) - abs(means) ** 2  # The excess covers rounding.
         # Exact zeros are padding or blanked samples, and say nothing of the radio.
         weights = np.divide(length, variance, out=np.zeros(count), where=variance > 0)
         self._means = np.concatenate([self._means, means])[-_SEGMENTS_AVERAGED:]
