@@ -46,10 +46,12 @@ void OfdmTracker::update(const Pilots& symbol) {
   remember(symbol);
   if (age_ <= kInfancy && nis > alarm_level(symbol)) due_ = age_;
   if (cusum_.evidence > kAlarm) {
-    // An alarm waits for a search in haste, or a slow one would never end, unless the level has leapt. One
-    // that was left standing is looked at again whenever its length has doubled.
+    // An alarm waits for a search in haste, or a slow one would never end, unless the level has leapt or
+    // predictions that held have become worse than none. One that was left standing is looked at again
+    // whenever its length has doubled.
     const double leap = mean_power(symbol) / mean_power(recent(begin_));
-    const bool idle = (!learner_ && !successor_) || leap > kLevelLeap || leap < 1 / kLevelLeap;
+    const bool broke = cusum_.explained < 0 && cusum_.length < age_ - kInfancy;
+    const bool idle = (!learner_ && !successor_) || broke || leap > kLevelLeap || leap < 1 / kLevelLeap;
     const bool ripe = urgent_ ? idle : !alarmed || (cusum_.length & (cusum_.length - 1)) == 0;
     if (ripe) answer_alarm();
   } else if (noise_rise_ > 1 && nis < alarm_level(symbol)) {
@@ -282,7 +284,8 @@ void OfdmTracker::replay_a_symbol() {
   if (filter_) successor_->succeed(*filter_);
   if (filter_ && filter_->model()->noise != successor_->model()->noise) {
     noise_rise_ = 1;
-    if (urgent_ || cusum_.evidence > kAlarm) cusum_ = {};  // which spoke against the old model
+    // Slight misses spoke against the old model only.
+    if ((urgent_ || cusum_.evidence > kAlarm) && cusum_.explained >= 0) cusum_ = {};
   }
   filter_ = std::exchange(successor_, std::nullopt);
   renewed_ = end_;

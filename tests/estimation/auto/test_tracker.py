@@ -56,6 +56,18 @@ def test_reacquires_within_ten_symbols(snr, paths):
     assert db(ours / least) < 3
 
 
+@pytest.mark.parametrize("age", [9, 12, 15, 19, 24, 31])
+def test_reacquires_while_still_learning_the_channel_before(age):
+    scored, ours, least = np.arange(10, 14), 0, 0
+    for seed in range(2):
+        tracker = skts.OfdmTracker(**SETTINGS)
+        draw(seed, EVA, snr=30, times=age).track(tracker)
+        after = draw(seed + 9, FOUR, snr=30, times=age + np.arange(14))
+        ours += after.errors(after.track(tracker))[scored].mean()
+        least += after.least_error(scored)
+    assert db(ours / least) < 3
+
+
 def test_paths_come_move_and_go():
     case = draw(1, FOUR, snr=25, times=260)
     moving = 120 + 0.002 * case.times

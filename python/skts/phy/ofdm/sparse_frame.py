@@ -203,6 +203,8 @@ class SparseFormat:
         yield Channel(fitted.response, fitted.variance * shape, steady.estimate)
         # Where the noise is the same throughout, what the decisions add to it is only error.
         yield steady._replace(response=response)
+        if (quick.steps != 1).any():  # A quick pass that lost the channel takes fading for steps.
+            yield self.channel(burst)
 
     def _rough_channel(self, burst: Burst) -> Channel:
         """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
