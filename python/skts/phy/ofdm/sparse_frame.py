@@ -154,14 +154,14 @@ class SparseFormat:
         known = known.astype(np.complex64)
         known.put(places[:_HEADER_ELEMENTS], _header_points(header.octets))
         symbols = Symbols(burst.grid.take(self._bins, 1), known, places[_HEADER_ELEMENTS:], 0)
-        packet = None
         for channel in self._channels(burst, symbols, self._equalisers[header.modulation]):
             points, sinr = _equalised(symbols.received, channel, symbols.places)
-            packet = packet or crc.checked(
-                decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation)
-            )
-            if packet and (channel.estimate or not self._always_estimate):
+            packet = crc.checked(decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation))
+            if packet:
                 break
+        if self._always_estimate and not channel.estimate:  # Of the frame as it came, steps and all.
+            channel = self.channel(burst)
+            points = _equalised(symbols.received, channel, symbols.places)[0]
         self._start = channel.estimate or self._start
 
         def csi() -> Csi:
@@ -195,6 +195,8 @@ class SparseFormat:
             return
         quick = equaliser.track(symbols)
         yield Channel(quick.response, quick.variance)
+        if (quick.steps != 1).any():  # A quick pass that lost the channel takes fading for steps.
+            yield self.channel(burst)
         steady = self.channel(burst._replace(grid=quick.steadied(burst.grid)))
         response = steady.response * quick.steps[:, None]
         fitted = equaliser.refit(symbols, response, steady.estimate)
@@ -203,8 +205,6 @@ class SparseFormat:
         yield Channel(fitted.response, fitted.variance * shape, steady.estimate)
         # Where the noise is the same throughout, what the decisions add to it is only error.
         yield steady._replace(response=response)
-        if (quick.steps != 1).any():  # A quick pass that lost the channel takes fading for steps.
-            yield self.channel(burst)
 
     def _rough_channel(self, burst: Burst) -> Channel:
         """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
