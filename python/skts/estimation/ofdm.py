@@ -51,22 +51,6 @@ def estimate_ofdm(
     return estimate_batch(batch, settings, method, options, start)
 
 
-def estimate_in_real_time(
-    received: ArrayLike,
-    pilots: ArrayLike,
-    carriers: ArrayLike,
-    *,
-    fft_len: int,
-    delay_range: tuple[float, float],
-    times: ArrayLike,
-    start: OfdmEstimate | None,
-) -> OfdmEstimate:
-    """`estimate_ofdm`, for a receiver that must not fall behind."""
-    settings = ofdm_settings.check(fft_len, delay_range, "auto", None, None, {})
-    batch = symbols.batch(received, pilots, carriers, times, settings.fft_len)
-    return estimate_batch(batch, settings, "auto", {}, start, real_time=True)
-
-
 def estimate_batch(
     batch: symbols.Symbols,
     settings: ofdm_settings.OfdmSettings,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...estimation.ambiguity import AmbiguousDelayWarning
-from ...estimation.ofdm import estimate_in_real_time
+from ...estimation.ofdm import estimate_ofdm
 from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
@@ -242,7 +242,7 @@ class Tracker:
         span = self._span_of_paths if start else delay_range[1] - delay_range[0]
         wanted = max(self._pilots_wanted, _PILOTS_PER_DELAY * span)
         pilots = self.pilots(numbers, math.ceil(wanted / len(numbers)))
-        return estimate_in_real_time(
+        return estimate_ofdm(
             self._at(pilots, received),
             self.mode.pilot_values(pilots),
             pilots,
