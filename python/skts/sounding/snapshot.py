@@ -29,6 +29,8 @@ _DENSE_SHARE = 0.1
 _PEAK_OVERSAMPLING, _CIR_OVERSAMPLING = 4, 16
 """Points to a delay bin: where a parabola places the peaks, and where the nearest point must do."""
 _SAME_PATH_BINS = 0.25
+_FAINT_NEIGHBOUR = 0.03
+"""Of the power of a joined path within a delay bin."""
 _DOPPLER_SYMBOLS = 8
 """The fewest pilot symbols whose Doppler is told."""
 _PDP_STRIDE = 4
@@ -198,6 +200,9 @@ class Snapshot:
         delays_s = np.bincount(groups, powers * delays_s) / np.maximum(sums, 1e-300)
         carriers, _ = distinct(self.lock.grid.carriers)
         basis = np.exp(-2j * np.pi * self.lock.grid.spacing_hz * np.outer(carriers, delays_s))
+        # A faint path beside a joined one would take a share of its gain that nothing reports.
+        near = abs(delays_s[:, None] - delays_s) < self.resolution_s
+        basis[:, ~joined & (sums < _FAINT_NEIGHBOUR * (near * sums * joined).max(axis=1))] = 0
         response = estimate.response(carriers, estimate.times[::_PDP_STRIDE])
         gains = np.linalg.lstsq(basis, response.T, rcond=None)[0]
         return delays_s, np.where(joined, np.mean(abs(gains) ** 2, axis=1), sums)
