@@ -97,7 +97,7 @@ MaybeProposal step_jitter(SearchState& s, bool review) {
   }
   const bool wraps = review && s.model().phase_error.variance * s.problem.bases.spacing > kWrappedVariance;
   if (wraps) variances(kPhase) = Jitter::kUniform;
-  if (variances.isZero(0)) return std::nullopt;
+  if (variances.isZero(0) || !variances.allFinite()) return std::nullopt;
   Model model = s.current->next_model();
   Jitter& jitter = model.jitter;
   if (old.kinds() == 0) jitter.values.setZero(s.op.symbols(), kOffsetKinds);
@@ -129,6 +129,7 @@ MaybeProposal step_jitter(SearchState& s, bool review) {
     }
     laplace->solve(jitter);
   }
+  if (!jitter.variances.allFinite() || !laplace->change.allFinite()) return std::nullopt;  // on garbage
 
   // The kind that is furthest from paying its price goes, and the others make up for it.
   double gain = 0;
