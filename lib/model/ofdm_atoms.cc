@@ -14,8 +14,6 @@ constexpr Index kFewLanes = 3000;  // of columns, which are then quick to make a
 constexpr Index kTableAtoms = 16;  // with fewer, summing across the lanes costs more than a table saves
 constexpr Index kMostTableLanes = 128, kRowsAtOnce = 256;  // which bound the work space on the stack
 
-Index lanes_for(Index size) { return (size + kLanes - 1) / kLanes; }
-
 Lanes table_of(const Split& factor) {
   const Index rows = factor.re.rows(), atoms = factor.re.cols(), width = lanes_for(atoms);
   Lanes table(rows * width);

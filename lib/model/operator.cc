@@ -32,7 +32,7 @@ void Operator::lay_out(Indices symbol_counts) {
   cycle = symbols();
   first_lane.assign(1, 0);
   for (const Index count : counts) {
-    first_lane.push_back(first_lane.back() + (count + kLanes - 1) / kLanes);
+    first_lane.push_back(first_lane.back() + lanes_for(count));
     observations += count;
   }
 }

@@ -4,7 +4,8 @@
 namespace skts {
 namespace {
 
-// The modes of a crowd of atoms also serve pilots that are only drawn alike: the mean stays exact.
+// The modes of a crowd of atoms also serve pilots that are only drawn alike, since they just precondition the
+// solve.
 SharedEigenmodes lent_modes(const Operator& op, const Posterior& posterior) {
   if (posterior.atoms() <= kCrowd) return nullptr;
   const auto modes = std::make_shared<Eigenmodes>(*posterior.eigenmodes);

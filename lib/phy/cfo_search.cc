@@ -3,10 +3,7 @@
 namespace skts::phy {
 
 CfoSearch::CfoSearch(const Planes& waveform, Index size, const Indices& cfos_bins)
-    : fft_(size),
-      lanes_(size),
-      filters_((count(cfos_bins) + kLanes - 1) / kLanes, Lanes(size)),
-      buffer_(size) {
+    : fft_(size), lanes_(size), filters_(lanes_for(count(cfos_bins)), Lanes(size)), buffer_(size) {
   Planes spectrum = convolved(waveform, Planes(std::vector<Complex>{1.0 / size}.data(), 1), 0, size);
   fft_.forward(spectrum);
   for (Index slot = 0; slot < size; ++slot) bins_.push_back(lanes_.slot(slot));

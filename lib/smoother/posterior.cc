@@ -68,8 +68,8 @@ class NormalMatrix {
 
   // The strong modes take the place of the atoms. The others are left at zero.
   void tabulate_modes(const Factorisation& f) {
-    const Index atoms = f.atoms(), width = (atoms + kLanes - 1) / kLanes, rows = count(atoms_.table) / width;
-    const Index lanes = ((f.snr.array() > kNegligibleMode * f.dof).count() + kLanes - 1) / kLanes;
+    const Index atoms = f.atoms(), width = lanes_for(atoms), rows = count(atoms_.table) / width;
+    const Index lanes = lanes_for((f.snr.array() > kNegligibleMode * f.dof).count());
     const Index strong = std::min(lanes * kLanes, atoms);
     if (strong == 0) return;
     Lanes mixing(atoms * lanes);

@@ -12,7 +12,8 @@ void Learner::catch_up() {
 
 void Learner::step() {
   if (!fit_) fit_.emplace(problem_, task.start, task.routine ? Scope::kRoutine : Scope::kThorough);
-  if (task.steps++ == task.hurried) fit_->hurry();
+  ++task.steps;
+  if (hurried_) fit_->hurry();
   if (!fitted_) {
     fitted_ = !fit_->step();
     return;

@@ -5,7 +5,7 @@ namespace skts {
 
 ModeTable::ModeTable(const ChannelModel& model)
     : modes(model.active),
-      lanes((modes + kLanes - 1) / kLanes),
+      lanes(lanes_for(modes)),
       lowest_(-(model.fft_len / 2)),
       places_(model.fft_len, -1),
       mixing_(model.positions.size() * lanes) {

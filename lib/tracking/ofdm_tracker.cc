@@ -252,8 +252,8 @@ bool OfdmTracker::learn_a_step() {
 void OfdmTracker::begin_learning() {
   const bool routine = !urgent_ && !std::exchange(surprised_, false) && ++searches_ % kThoroughEvery != 0;
   due_ = age_ < kYouth ? next_refit(age_) : age_ + std::min(kPeriod, 2 * (end_ - begin_));
-  learner_ = std::make_unique<Learner>(Learner::Task{window(begin_), {}, routine, 0, -1, {}}, settings_,
-                                       known_, earlier_, bursts_);
+  learner_ = std::make_unique<Learner>(Learner::Task{window(begin_), {}, routine, 0, {}}, settings_, known_,
+                                       earlier_, bursts_);
   if (warm_ && age_ > kInfancy) learner_->start_from(*warm_);
 }
 
@@ -262,8 +262,8 @@ void OfdmTracker::prepare_successor() {
   Learner::Lesson& lesson = *done->lesson;
   const Index symbols = count(done->task.window.times);
   if (symbols >= kInfancy) ambiguity_ = lesson.ambiguity;
-  // The search that ends the haste began when the channel was nearly grown, and ran to its end.
-  urgent_ &= done->task.hurried >= 0 || due_ < kYouth;
+  // The search that ends the haste began when the channel was nearly grown.
+  urgent_ &= due_ < kYouth;
   if (urgent_ && age_ >= kYouth) due_ = age_;
   replay_ = lesson.hedged ? kLongestWindow : std::max<Index>(kReplay, kReplayShare * (end_ - begin_));
   replayed_ = std::max(begin_, end_ - replay_);

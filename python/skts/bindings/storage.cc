@@ -246,7 +246,7 @@ struct Storage {
 
   void fields(Learner::Task& x) {
     a("window", x.window), a("start", x.start), a("routine", x.routine), a("steps", x.steps);
-    a("hurried", x.hurried), a("jumps", x.jumps);
+    a("jumps", x.jumps);
     check(x.start.jitter.kinds() == 0 || x.start.jitter.values.rows() == count(x.window.times));
   }
 

@@ -75,8 +75,6 @@ def _to_version_3(part: dict[str, Any]) -> None:
             "replay": 24,
             "renewed": part["end"],
         }
-    if "routine" in part:  # its search,
-        part["hurried"] = -1
     if "coupling" in part:  # and its filter.
         reduction, part["slipped"] = part.pop("coupling"), 0
         part["coupled"] = {"reduction": reduction} if reduction.size else None

@@ -14,6 +14,9 @@ struct Lane {
 };
 using Lanes = std::vector<Lane, Eigen::aligned_allocator<Lane>>;  // far faster than the aligned `new`
 
+// How many lanes hold `size` numbers.
+inline Index lanes_for(Index size) { return (size + kLanes - 1) / kLanes; }
+
 inline Complex at(const Lanes& lanes, Index row) {
   const Lane& lane = lanes[row / kLanes];
   return {lane.re[row % kLanes], lane.im[row % kLanes]};

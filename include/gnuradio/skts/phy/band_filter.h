@@ -7,7 +7,6 @@
 
 namespace skts::phy {
 
-inline Index lanes_for(Index size) { return (size + kLanes - 1) / kLanes; }
 inline Floats power_of(const Lane& x) { return x.re.square() + x.im.square(); }
 inline Lane times(const Lane& a, const Lane& b) {
   return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};

@@ -14,8 +14,7 @@ class Learner {
     Pilots window;
     Model start;  // without atoms, to search from nothing
     bool routine = false;
-    Index steps = 0;                  // taken so far,
-    Index hurried = -1;               // and before it was told to hurry
+    Index steps = 0;                  // taken so far
     std::vector<Timing::Jump> jumps;  // since the window ended, in the caller's time
   };
 
@@ -37,7 +36,8 @@ class Learner {
   void catch_up();
   // Sets `lesson` at the last step.
   void step();
-  void hurry() { task.hurried = task.hurried < 0 ? task.steps : task.hurried; }
+  // Cuts the search short. The task does not record that, so the lesson must follow in the same update.
+  void hurry() { hurried_ = true; }
 
   Task task;
   std::optional<Lesson> lesson;
@@ -49,7 +49,7 @@ class Learner {
   const Pdp earlier_;
   const Index bursts_;
   std::optional<Fit> fit_;
-  bool fitted_ = false;
+  bool hurried_ = false, fitted_ = false;
   std::optional<Members> members_;
   std::optional<Posterior> hedged_;      // if there are members,
   std::optional<ClusterSpread> spread_;  // and if there are none
