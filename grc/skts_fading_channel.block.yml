@@ -58,20 +58,38 @@ parameters:
   dtype: int
   default: '1000'
   hide: ${ 'part' if truth == 'impulse' else 'all' }
+- id: antennas
+  label: Receive Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: ports
+  label: Transmit Ports
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if ports == 1 else 'none' }
+- id: antenna_correlation
+  label: Antenna Correlation
+  dtype: raw
+  default: "'low'"
+  options: ["'low'", "'medium'", "'high'"]
+  option_labels: [Low, Medium, High]
+  hide: ${ 'all' if antennas == 1 and ports == 1 else 'none' }
 
 inputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: '${ ports }'}
 
 outputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: '${ antennas }'}
 - label: truth
   domain: stream
   dtype: complex
-  vlen: ${ fft_len if truth == 'frequency' else taps }
+  vlen: ${ antennas * ports * (fft_len if truth == 'frequency' else taps) }
   optional: true
   hide: ${ truth == 'off' }
 
 asserts:
+- ${ antennas > 0 and ports > 0 }
 - ${ noise_var >= 0 }
 - ${ fading == 'markov' or 0 <= doppler <= 0.5 }
 
@@ -90,7 +108,8 @@ templates:
         % elif truth == 'impulse':
         taps=${taps}, taps_every=${taps_every},
         % endif
-        delay=${delay}, k_factor=${k_factor}, seed=${seed})
+        delay=${delay}, k_factor=${k_factor}, seed=${seed},
+        antennas=${antennas}, ports=${ports}, antenna_correlation=${antenna_correlation})
   callbacks:
   - set_doppler(${ 0 if fading == 'markov' else doppler })
   - set_noise_var(${noise_var})
@@ -98,12 +117,12 @@ templates:
 documentation: |-
   Applies seeded multipath fading of unit mean power, and white noise, to a stream. Delays may lie between samples, and keep their energy.
 
-  Input:
-    Complex samples.
+  Inputs:
+    Complex samples, one stream for each transmit port.
 
   Outputs:
-    out: as many samples, shifted only by the paths' delays. Tags stay on their items. With a delay between samples the block looks 64 samples ahead, and so holds back as many. They follow when the stream ends, or pauses for 0.1 s at the end of a burst that has a length tag.
-    truth (optional): for each OFDM symbol, the response at the bins of a shifted FFT, if the stream starts with a symbol's prefix. Or the impulse response, every so many samples.
+    out: for each antenna as many samples, shifted only by the paths' delays: the sum of all ports, and noise of its own. The first input's tags stay on their items. With a delay between samples the block looks 64 samples ahead, and so holds back as many. They follow when the stream ends, or pauses for 0.1 s at the end of a burst that has a length tag.
+    truth (optional): for each OFDM symbol, the response at the bins of a shifted FFT, if the stream starts with a symbol's prefix. Or the impulse response, every so many samples. One vector holds the channels of all antennas, each with all its ports.
 
   Parameters:
     Delay Profile: the ID of a Delay Profile variable.
@@ -113,5 +132,6 @@ documentation: |-
     Correlation: of each path's gain from one step to the next, 0 to 1.
     Rice Factor: the power of a line-of-sight ray on the first path over that of all the rest.
     Added Delay: samples added to every path, as when a receiver places its FFT window early.
+    Antenna Correlation: as in 3GPP TS 36.101. The outermost ports and the outermost antennas are correlated by 0 and 0 (Low), 0.3 and 0.9 (Medium) or 0.9 and 0.9 (High). Or type such a pair.
 
 file_format: 1

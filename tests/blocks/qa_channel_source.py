@@ -59,3 +59,11 @@ def test_doppler_can_be_set_while_running():
 def test_vector_must_hold_the_last_path():
     with pytest.raises(ValueError, match="length 32 is too short"):
         skts.channel_source(EVA, 32)
+
+
+def test_a_vector_holds_each_antennas_ports_on_the_same_paths():
+    taps = take(3000, SPARSE, 64, correlation=0, antennas=2, ports=2, antenna_correlation="medium")
+    taps = taps.reshape(3000, 4, 64)
+    assert ((taps != 0) == (taps[:, :1] != 0)).all()
+    found = np.einsum("tk,tak->a", taps[:, 0].conj(), taps) / 3000
+    np.testing.assert_allclose(found, [1, 0.3, 0.9, 0.27], atol=0.03)

@@ -70,3 +70,14 @@ def test_setters_act_on_the_next_run_too():
 def test_bad_arguments_are_named(settings, word):
     with pytest.raises(ValueError, match=word):
         skts.fading_channel(EVA, **settings)
+
+
+@pytest.mark.parametrize("chunk", [7, 4096])
+def test_true_channel_holds_every_pair_of_an_antenna_and_a_port(chunk):
+    sent = fg.noise(6, 2, 2000)
+    block = skts.fading_channel(EVA, 1e-4, delay=64, taps=180, taps_every=500, antennas=3, ports=2)
+    *heard, truth = fg.through(block, *sent, tags=[(9, "a", 1)], outputs=[np.complex64] * 4, chunk=chunk)
+    recent = sent[:, np.arange(499, 2000, 500)[:, None] - np.arange(180)]
+    expected = np.einsum("tapk,ptk->at", truth.data.reshape(4, 3, 2, 180), recent)
+    np.testing.assert_allclose([out.data[499::500] for out in heard], expected, atol=3e-3)
+    assert [out.tags for out in heard] == [[(9, "a", 1)]] * 3

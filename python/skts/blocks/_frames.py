@@ -10,12 +10,24 @@ from numpy.typing import NDArray
 from ..phy.pilots import PilotPattern
 from ._worker import Tag
 
+MAX_VECTOR_LEN = 1 << 20
+
 
 def check_key(name: str, key: Any) -> str:
     """The key of a tag; empty for none."""
     if not isinstance(key, str):
         raise ValueError(f'{name} must be the key of a tag as a string, or "" for none, not {key!r}')
     return key
+
+
+def vector_len(antennas: int, ports: int, length: int) -> int:
+    """Of a vector that holds `length` values for each pair of an antenna and a port."""
+    if (total := antennas * ports * length) > MAX_VECTOR_LEN:
+        raise ValueError(
+            f"{antennas} antennas and {ports} ports with {length} values each make a vector of {total}; "
+            f"the limit is {MAX_VECTOR_LEN}"
+        )
+    return total
 
 
 def split(

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..channels import delay_line
+from ..channels.antennas import Correlation
 from ..channels.mixing import Mixer
 from ..channels.multipath import Multipath, runs
 from ..channels.profiles import Profile, check_profile
 from ..estimation import checks
+from . import _frames
 from ._block import Block
 from ._worker import Worker, vector
 
@@ -19,7 +21,8 @@ class _Worker(Worker):
     def __init__(self, length: int, output: str, delay: float, settings: dict[str, Any]) -> None:
         self.length, self.shape, self.delay, self.settings = length, _SHAPES[output], delay, settings
         self.reset()
-        super().__init__("channel_source", [], [vector(np.complex64, length)])
+        total = _frames.vector_len(self.channel.arrays.antennas, self.channel.arrays.ports, length)
+        super().__init__("channel_source", [], [vector(np.complex64, total)])
 
     def reset(self) -> None:
         self.channel = Multipath(**self.settings)
@@ -31,7 +34,7 @@ class _Worker(Worker):
             if not np.array_equal(delays[rows.start], self._delays):
                 self._delays = delays[rows.start]
                 self._shapes = Mixer(self.shape(self._delays + self.delay, self.length))
-            self.emit(0, self._shapes(gains[rows]))
+            self.emit(0, self._shapes(gains[rows]).reshape(rows.stop - rows.start, -1))
 
 
 class channel_source(Block[_Worker]):
@@ -42,6 +45,9 @@ class channel_source(Block[_Worker]):
     Gauss-Markov processes with that correlation between vectors. `k_factor` (linear) adds a line-of-sight
     ray to the first path. `delay` samples are added to every path: a path between samples rings before
     its peak, and an impulse response needs about 16 to hold that.
+
+    With several `antennas` or `ports`, a vector holds the channels of all pairs, as an array
+    (antennas, ports, length). `antenna_correlation` relates them, as in `fading_channel`.
     """
 
     def __init__(
@@ -55,6 +61,9 @@ class channel_source(Block[_Worker]):
         delay: float = 0.0,
         seed: int = 0,
         output: str = "impulse",
+        antennas: int = 1,
+        ports: int = 1,
+        antenna_correlation: Correlation = "low",
     ) -> None:
         length = checks.integer("length", length, 1, checks.MAX_FFT_LEN)
         delay = checks.number("delay", delay, 0, checks.MAX_DELAY_SPAN)
@@ -62,7 +71,9 @@ class channel_source(Block[_Worker]):
         if checks.choice("output", output, _SHAPES) == "impulse" and last > length - 1:
             raise ValueError(f"length {length} is too short: the last path is at a delay of {last:g} samples")
         fading = {"doppler": doppler, "correlation": correlation, "k_factor": k_factor}
-        super().__init__(_Worker(length, output, delay, {"profile": profile, "seed": seed, **fading}))
+        arrays = {"antennas": antennas, "ports": ports, "antenna_correlation": antenna_correlation}
+        settings = {"profile": profile, "seed": seed, **fading, **arrays}
+        super().__init__(_Worker(length, output, delay, settings))
 
     def set_doppler(self, doppler: float) -> None:
         """Change the largest Doppler shift, in cycles a vector. The fading stays continuous."""

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channels import delay_line
+from ..channels.antennas import Correlation
 from ..channels.filtering import FadingFilter, Observer
 from ..channels.profiles import Profile
 from ..estimation import checks
+from . import _frames
 from ._block import Block
 from ._packets import LastBurst
 from ._worker import Tag, Worker
@@ -19,17 +21,17 @@ class _Worker(Worker):
     def __init__(self, settings: dict[str, Any]) -> None:
         self.settings = settings
         self.reset()
-        super().__init__(
-            "fading_channel", [np.complex64], [np.complex64] * (2 if settings["observer"] else 1)
-        )
+        outputs = self.filter.antennas + bool(settings["observer"])
+        super().__init__("fading_channel", [np.complex64] * self.filter.ports, [np.complex64] * outputs)
 
     def reset(self) -> None:
         self.filter = FadingFilter(**self.settings)
         self._burst = LastBurst()
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        self.emit_tags(0, tags[0])
-        self._send(*self.filter.push(self.screen(inputs[0])))
+        for antenna in range(self.filter.antennas):
+            self.emit_tags(antenna, tags[0])
+        self._send(*self.filter.push(self.screen(np.stack(inputs) if len(inputs) > 1 else inputs[0])))
         self._burst.note(tags[0])
         if self.filter.latency and self.position + len(inputs[0]) in self._burst.ends:
             self.expect_pause()
@@ -41,9 +43,10 @@ class _Worker(Worker):
         self._send(*self.filter.flush())
 
     def _send(self, samples: NDArray[Any], truths: list[NDArray[Any]]) -> None:
-        self.emit(0, samples)
+        for antenna, heard in enumerate(np.atleast_2d(samples)):
+            self.emit(antenna, heard)
         for rows in truths:
-            self.emit(1, rows.ravel())
+            self.emit(self.filter.antennas, rows.ravel())
 
 
 class fading_channel(Block[_Worker]):
@@ -57,9 +60,14 @@ class fading_channel(Block[_Worker]):
     Output sample n belongs to input sample n. But a delay between samples looks 64 samples ahead, and so
     holds back as many. They follow when the stream ends, or pauses at the end of a burst with a length tag.
 
-    A second output gives the true channel, in one of two forms. With `fft_len`, it is the shifted frequency
+    A last output gives the true channel, in one of two forms. With `fft_len`, it is the shifted frequency
     response of each OFDM symbol of `cp_len` + `fft_len` samples, averaged over the last `fft_len`.
     With `taps`, it is the first `taps` of the impulse response at the last of every `taps_every` samples.
+
+    There is an input for each of the `ports`, and an output for each of the `antennas`, which hears their sum
+    and noise of its own, and has the first input's tags. All pairs have the same delays and unit mean power.
+    `antenna_correlation` is "low", "medium" or "high" as in TS 36.101, or the correlations of the outermost
+    (ports, antennas). A vector of the true channel holds all pairs, as an array (antennas, ports, length).
     """
 
     def __init__(
@@ -77,6 +85,9 @@ class fading_channel(Block[_Worker]):
         cp_len: int = 0,
         taps: int = 0,
         taps_every: int = 0,
+        antennas: int = 1,
+        ports: int = 1,
+        antenna_correlation: Correlation = "low",
     ) -> None:
         fft_len = checks.integer("fft_len", fft_len, 0, checks.MAX_FFT_LEN)
         taps = checks.integer("taps", taps, 0, checks.MAX_FFT_LEN)
@@ -98,8 +109,11 @@ class fading_channel(Block[_Worker]):
             "correlation": correlation,
         }
         others = {"profile": profile, "noise_var": noise_var, "delay": delay, "seed": seed}
-        worker = _Worker({**fading, **others, "observer": observer})
-        super().__init__(worker, latency=worker.filter.latency, packed={1: fft_len or taps})
+        arrays = {"antennas": antennas, "ports": ports, "antenna_correlation": antenna_correlation}
+        worker = _Worker({**fading, **others, **arrays, "observer": observer})
+        antennas, ports = worker.filter.antennas, worker.filter.ports
+        truth_len = _frames.vector_len(antennas, ports, fft_len or taps)
+        super().__init__(worker, latency=worker.filter.latency, packed={antennas: truth_len})
 
     def set_doppler(self, doppler: float) -> None:
         """Change the largest Doppler shift, in cycles a sample. The fading stays continuous."""

@@ -16,6 +16,7 @@ from scipy import fft
 from ..bindings import core
 from ..estimation import checks
 from . import delay_line
+from .antennas import Correlation
 from .fading import complex_normal
 from .mixing import Mixer
 from .multipath import Multipath
@@ -41,6 +42,10 @@ class FadingFilter:
     `doppler` is in cycles a sample, and a sparse profile's `hold` in samples. `delay` is added to every
     path. With `block_len`, the gains stay fixed for that many samples at a time; `correlation` then
     chooses Gauss-Markov fading from step to step. The other arguments are those of `Multipath`.
+
+    Samples are (N,); but (ports, N) go in if there are several ports, and (antennas, N) come out if there are
+    several antennas. Each antenna hears the sum of all ports, and noise of its own. The observer's rows are
+    (count, antennas * ports * length).
     """
 
     def __init__(
@@ -55,8 +60,21 @@ class FadingFilter:
         k_factor: float = 0.0,
         seed: int = 0,
         observer: Observer | None = None,
+        antennas: int = 1,
+        ports: int = 1,
+        antenna_correlation: Correlation = "low",
     ) -> None:
-        self._channel = Multipath(profile, doppler, correlation=correlation, k_factor=k_factor, seed=seed)
+        self._channel = Multipath(
+            profile,
+            doppler,
+            correlation=correlation,
+            k_factor=k_factor,
+            seed=seed,
+            antennas=antennas,
+            ports=ports,
+            antenna_correlation=antenna_correlation,
+        )
+        self.antennas, self.ports = self._channel.arrays.antennas, self._channel.arrays.ports
         self._delay = checks.number("delay", delay, 0, checks.MAX_DELAY_SPAN)
         self._block_len = checks.integer("block_len", block_len, 0)
         if correlation is not None and not self._block_len:
@@ -72,9 +90,9 @@ class FadingFilter:
         """How many samples are held back, because a delay between samples also looks ahead."""
         self._taps = math.ceil(profile.max_delay + self._delay) + 2 * reach + 1
         # `_held` begins with the history of the segment at `_start`, of which some may have been sent.
-        self._held = np.zeros(self._taps - 1 - reach, np.complex64)
+        self._held = np.zeros((self.ports, self._taps - 1 - reach), np.complex64)
         self._start = self._sent = self._received = 0
-        self._step, self._step_gains = -1, np.empty(0)
+        self._step, self._step_gains = -1, np.empty(0, complex)
         self._plan()
 
     def set_noise_var(self, noise_var: float) -> None:
@@ -89,8 +107,8 @@ class FadingFilter:
 
     def push(self, samples: NDArray[Any]) -> tuple[NDArray[np.complex64], list[NDArray[Any]]]:
         """The output that `samples` complete, and arrays of the observer's rows that go with it."""
-        self._held = np.concatenate([self._held, samples], dtype=np.complex64)
-        self._received += len(samples)
+        self._held = np.concatenate([self._held, np.atleast_2d(samples)], axis=1, dtype=np.complex64)
+        self._received += np.shape(samples)[-1]
         return self._filter(self._received - self.latency)
 
     def flush(self) -> tuple[NDArray[np.complex64], list[NDArray[Any]]]:
@@ -117,25 +135,27 @@ class FadingFilter:
 
     def _filter(self, end: int) -> tuple[NDArray[np.complex64], list[NDArray[Any]]]:
         first, origin, truths = self._sent, self._start, []
-        out = np.empty(max(first, end) - origin + self._hop, np.complex64)  # With room for whole segments.
+        room = max(first, end) - origin + self._hop  # For whole segments.
+        out = np.empty((self.antennas, room), np.complex64)
+        batch = max(1, _BATCH // (self._size * self.antennas * self.ports))
         while self._sent < end:
             start, hop = self._start, self._hop
             periods = filter(None, (self._block_len, self._channel.profile.hold))
             change = min(((start // period + 1) * period for period in periods), default=end + 1)
-            stop = min(end, change, start + max(1, _BATCH // self._size) * hop)
+            stop = min(end, change, start + batch * hop)
             self._follow_delays()
-            self._segments(-((start - stop) // hop), out[start - origin :])
+            self._segments(-((start - stop) // hop), out[:, start - origin :])
             if self._observer:
                 truths.append(self._observe(self._observer, stop))
             self._sent = stop
             self._move_to(stop if stop == change else stop - (stop - start) % hop)
-        out = out[first - origin : self._sent - origin]
+        out = out[:, first - origin : self._sent - origin]
         if self._noise_scale:
-            out += complex_normal(self._noise, out.shape, single=True) * np.float32(self._noise_scale)
-        return out, truths
+            out += complex_normal(self._noise, out.shape[::-1], single=True).T * np.float32(self._noise_scale)
+        return out if self.antennas > 1 else out[0], truths
 
     def _move_to(self, start: int) -> None:
-        self._held, self._start = self._held[start - self._start :], start
+        self._held, self._start = self._held[:, start - self._start :], start
 
     def _follow_delays(self) -> None:
         delays = self._channel.delays(np.array([self._start]))[0] + self._delay
@@ -148,29 +168,37 @@ class FadingFilter:
                 self._shapes = Mixer(self._observer.shapes(delays))
 
     def _gains(self, times: NDArray[Any]) -> NDArray[Any]:
-        """The gains (..., paths) at `times` (...), which with `block_len` all lie in the current step."""
+        """The gains (..., pairs * paths) at `times` (...), which with `block_len` lie in the current step."""
+        width = self.antennas * self.ports * len(self._delays)
         if not self._block_len:
-            return self._channel.gains(times.ravel()).reshape(*times.shape, len(self._delays))
+            return self._channel.gains(times.ravel()).reshape(*times.shape, width)
         if (step := self._start // self._block_len) != self._step:
             self._step = step
-            self._step_gains = self._channel.gains(np.array([step * self._block_len]))[0]
-        return np.broadcast_to(self._step_gains, (*times.shape, len(self._delays)))
+            self._step_gains = self._channel.gains(np.array([step * self._block_len])).ravel()
+        return np.broadcast_to(self._step_gains, (*times.shape, width))
 
     def _segments(self, count: int, out: NDArray[np.complex64]) -> None:
         """Write the output of `count` segments, from `_start` on."""
         hop, size = self._hop, self._size
         needed = (count - 1) * hop + size
-        samples = self._held[:needed]
-        if len(samples) < needed:
-            samples = np.concatenate([samples, np.zeros(needed - len(samples), np.complex64)])
+        samples = self._held[:, :needed]
+        if missing := needed - samples.shape[1]:
+            samples = np.concatenate([samples, np.zeros((self.ports, missing), np.complex64)], axis=1)
         gains = self._gains(self._start + self._nodes[:, None] + hop * np.arange(count))
-        self._kernel.run(samples, np.einsum("dn,nsp->dsp", self._fit, gains), out)
+        terms = np.einsum("dn,nsp->dsp", self._fit, gains)
+        terms = terms.reshape(len(terms), count, self.antennas, self.ports, -1)
+        for antenna, total in enumerate(out[:, : count * hop]):
+            self._kernel.run(samples[0], terms[:, :, antenna, 0], total)
+            for port in range(1, self.ports):
+                self._kernel.run(samples[port], terms[:, :, antenna, port], part := np.empty_like(total))
+                total += part
 
     def _observe(self, observer: Observer, stop: int) -> NDArray[Any]:
         ends = np.arange(self._sent // observer.period + 1, stop // observer.period + 1) * observer.period
         nodes, weights = _GAUSS
         gains = self._gains(ends[:, None] - 1 + (nodes - 1) * (observer.span - 1) / 2)
-        return self._shapes(weights / 2 @ gains)
+        rows = self._shapes((weights / 2 @ gains).reshape(-1, len(self._delays)))
+        return rows.reshape(len(ends), self.antennas * self.ports * rows.shape[1])
 
 
 _GAUSS = np.polynomial.legendre.leggauss(4)

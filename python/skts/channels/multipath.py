@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
+from .antennas import Arrays, Correlation
 from .fading import GaussMarkov, Jakes
 from .profiles import Profile, check_profile
 
 LOS_SHIFT = 0.7
 """The Doppler shift of the line-of-sight path, as a fraction of the largest."""
+MAX_GAINS = 1 << 15
+"""The most paths, over all pairs of an antenna and a port."""
 
 
 class Multipath:
@@ -20,6 +23,9 @@ class Multipath:
     Paths fade as in Jakes' model, with `doppler` in cycles a step, or, if `correlation` is given, as
     Gauss-Markov processes with that correlation between steps. A Rice factor `k_factor` (linear) above 0
     gives k / (k + 1) of all power to a line-of-sight ray on the first path.
+
+    Each pair of one of the `antennas` and one of the `ports` has such a channel, with the same delays.
+    `antenna_correlation` relates their fading, and the ray is a plane wave: see `Arrays`.
     """
 
     def __init__(
@@ -30,15 +36,24 @@ class Multipath:
         correlation: float | None = None,
         k_factor: float = 0.0,
         seed: int = 0,
+        antennas: int = 1,
+        ports: int = 1,
+        antenna_correlation: Correlation = "low",
     ) -> None:
         self.profile = check_profile(profile)
-        paths = len(profile.powers)
-        fading, placement = map(
-            np.random.default_rng, np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(2)
+        self.arrays = arrays = Arrays(antennas, ports, antenna_correlation)
+        pairs = arrays.antennas * arrays.ports
+        self.shape = (arrays.antennas, arrays.ports) if pairs > 1 else ()
+        """The axes that the gains have between time and path: none with one antenna and one port."""
+        if (paths := pairs * len(profile.powers)) > MAX_GAINS:
+            raise ValueError(f"antennas times ports times paths is {paths}; the limit is {MAX_GAINS}")
+        fading, placement, angles = map(
+            np.random.default_rng, np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(3)
         )
         k_factor = checks.number("k_factor", k_factor, 0)
         self._scatter = np.sqrt(profile.powers / (k_factor + 1))
-        self._ray = np.sqrt(k_factor / (k_factor + 1)) * np.exp(2j * np.pi * fading.random())
+        ray = np.sqrt(k_factor / (k_factor + 1)) * np.exp(2j * np.pi * fading.random())
+        self._ray = ray * arrays.plane_wave(angles)
         self._fading = (
             Jakes(paths, fading) if correlation is None else GaussMarkov(paths, correlation, fading)
         )
@@ -58,7 +73,7 @@ class Multipath:
         self._origin, self.doppler = step, doppler
 
     def take(self, count: int) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-        """The delays in samples and the gains of the next `count` steps, each (count, paths)."""
+        """The `delays`, in samples, and the `gains` of the next `count` steps."""
         steps = self._step + np.arange(checks.integer("count", count, 0))
         self._step += count
         return self.delays(steps), self.gains(steps)
@@ -76,20 +91,22 @@ class Multipath:
         return delay_sets[which]
 
     def gains(self, steps: NDArray[Any]) -> NDArray[np.complex128]:
-        """The gains (T, paths) at `steps`. Gauss-Markov fading just moves on by one step for each."""
+        """The gains (T, *shape, paths) at `steps`. Gauss-Markov fading just moves on by a step for each."""
         cycles = self._cycles + self.doppler * (steps - self._origin)
         fading = self._fading
-        gains = (fading.at(cycles) if isinstance(fading, Jakes) else fading.take(len(steps))) * self._scatter
-        gains[:, 0] += self._ray * np.exp(2j * np.pi * LOS_SHIFT * cycles)
-        return gains
+        gains = fading.at(cycles) if isinstance(fading, Jakes) else fading.take(len(steps))
+        paths = len(self._scatter)
+        gains = self.arrays.correlate(gains.reshape(len(steps), *self._ray.shape, paths)) * self._scatter
+        gains[..., 0] += self._ray * np.exp(2j * np.pi * LOS_SHIFT * cycles)[:, None, None]
+        return gains.reshape(len(steps), *self.shape, paths)
 
 
 def frequency_response(
     delays: NDArray[Any], gains: NDArray[Any], carriers: ArrayLike, fft_len: int
 ) -> NDArray[np.complex128]:
-    """The response (T, C) at signed `carriers` of paths with `delays` and `gains`, each (T, paths)."""
+    """The response (T, ..., C) at signed `carriers`, from `delays` (T, paths) and `gains` (T, ..., paths)."""
     turns = np.asarray(carriers) / fft_len
-    response = np.empty((len(gains), len(turns)), complex)
+    response = np.empty((*gains.shape[:-1], len(turns)), complex)
     for rows in runs(delays):
         response[rows] = gains[rows] @ np.exp(-2j * np.pi * np.outer(delays[rows.start], turns))
     return response

@@ -15,6 +15,8 @@ MAX_FFT_LEN = 65536
 MAX_DELAY_SPAN = 16384
 MAX_BATCH_LEN = 100_000
 MAX_BEAM = 1024
+MAX_ANTENNAS = 1024
+MAX_PORTS = 32
 MAX_BYTES = 8 << 30
 """Of an argument, a result or a table that is made on the way."""
 
@@ -65,6 +67,16 @@ def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
         wanted = f"at least {low}" if high is None else f"from {low} to {high}"
         raise ValueError(f"{name} must be {wanted}, not {whole}")
     return whole
+
+
+def antennas(value: Any) -> int:
+    """The argument `antennas`: how many receive."""
+    return integer("antennas", value, 1, MAX_ANTENNAS)
+
+
+def ports(value: Any) -> int:
+    """The argument `ports`: how many transmit."""
+    return integer("ports", value, 1, MAX_PORTS)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
