@@ -198,3 +198,14 @@ def test_an_output_is_replaced_whole_or_not_at_all(tmp_path):
     assert (path.read_bytes(), path.stat().st_mode & 0o777, os.listdir(tmp_path)) == (b"new", 0o640, ["out"])
     with pytest.raises(OSError, match="cannot write"), replacing(tmp_path / "missing" / "out"):
         pass
+
+
+def test_ctrl_c_the_moment_that_a_draft_exists_leaves_nothing(tmp_path, monkeypatch):
+    def touch_and_stop(path, **options):
+        path.write_bytes(b"")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(tmp_path), "touch", touch_and_stop)
+    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "out"):
+        pass
+    assert os.listdir(tmp_path) == []

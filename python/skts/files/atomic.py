@@ -21,11 +21,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         return
     target = Path(path).resolve()
     draft = target.with_name(f".skts-{secrets.token_hex(6)}.part")
-    try:
-        draft.touch(exist_ok=False)
-    except OSError as error:
-        raise type(error)(f"cannot write {path}: {error.strerror}") from None
-    try:
+    try:  # From before the draft exists, since Ctrl-C may come the moment that it does.
+        try:
+            draft.touch(exist_ok=False)
+        except OSError as error:
+            raise type(error)(f"cannot write {path}: {error.strerror}") from None
         with draft.open("wb") as file:
             yield file
             file.flush()
@@ -34,4 +34,5 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             shutil.copymode(target, draft)
         draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        if os.path.lexists(draft):
+            draft.unlink()
