@@ -32,3 +32,9 @@ def test_no_error_and_no_truth_give_finite_values():
 def test_carriers_outside_the_vector_are_refused():
     with pytest.raises(ValueError, match="carriers"):
         skts.nmse_probe(4, carriers=[2])
+
+
+def test_the_chosen_carriers_of_every_antenna_and_port_count():
+    probe, truth = skts.nmse_probe(2, carriers=[0], antennas=3, ports=2), np.ones((5, 12), complex)
+    fg.through(probe, truth + np.array([9, 0] * 5 + [9, 0.6]), truth, outputs=[])
+    assert probe.nmse_db() == pytest.approx(10 * np.log10(0.36 / 6), abs=1e-4)

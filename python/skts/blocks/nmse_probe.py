@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..estimation import checks
+from . import _frames
 from ._block import Block
 from ._worker import Tag, Worker, vector
 
@@ -51,20 +52,31 @@ class nmse_probe(Block[_Worker]):
 
     Input 0 is the estimate and input 1 the truth; either may run ahead. `carriers` limits the sums to those
     signed carriers of a shifted FFT vector. With `window`, an output gives one float for each `window`
-    vectors, and one for what is left at the end.
+    vectors, and one for what is left at the end. With several `antennas` or `ports`, a vector holds `vlen`
+    values for each pair, and the sums run over all.
     """
 
-    def __init__(self, vlen: int, window: int = 0, carriers: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        vlen: int,
+        window: int = 0,
+        carriers: ArrayLike | None = None,
+        *,
+        antennas: int = 1,
+        ports: int = 1,
+    ) -> None:
         vlen = checks.integer("vlen", vlen, 1, checks.MAX_FFT_LEN)
         window = checks.integer("window", window, 0)
+        total = _frames.vector_len(checks.antennas(antennas), checks.ports(ports), vlen)
         bins: NDArray[Any] | slice = slice(None)
         if carriers is not None:
-            bins = chosen = checks.array("carriers", carriers, int, (1,)) + vlen // 2
+            chosen = checks.array("carriers", carriers, int, (1,)) + vlen // 2
             if not len(chosen) or chosen.min() < 0 or chosen.max() >= vlen:
                 raise ValueError(
                     f"carriers must list some from {-(vlen // 2)} to {(vlen - 1) // 2}, or be None"
                 )
-        super().__init__(_Worker(vlen, window, bins), sink=not window)
+            bins = np.add.outer(np.arange(0, total, vlen), chosen).ravel()
+        super().__init__(_Worker(total, window, bins), sink=not window)
 
     def nmse_db(self) -> float:
         """The NMSE since the start or the last `reset`; NaN before anything has been measured."""
