@@ -12,10 +12,10 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 inputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: "${ getattr(pattern, 'ports', 1) }"}
 
 outputs:
-- {domain: stream, dtype: complex, vlen: "${ getattr(pattern, 'fft_len', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ getattr(pattern, 'fft_len', 1) }", multiplicity: "${ getattr(pattern, 'ports', 1) }"}
 
 templates:
   imports: from gnuradio import skts
@@ -31,7 +31,7 @@ documentation: |-
     Shifted vectors of the pattern's FFT length. Tags move to the vector that holds their item.
 
   Parameters:
-    Pilot Pattern: the ID of a Pilot Pattern variable.
-    Frame Tag: a tag with this key begins a new vector and restarts the pattern. The vector before it is filled up with zeros.
+    Pilot Pattern: the ID of a Pilot Pattern variable. Each of its ports has an input and an output.
+    Frame Tag: a tag with this key on the first input begins a new vector and restarts the pattern. The vector before it is filled up with zeros.
 
 file_format: 1

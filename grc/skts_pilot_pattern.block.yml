@@ -61,10 +61,22 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if kind == 'file' else 'all' }
+- id: ports
+  label: Transmit Ports
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if kind in ('lists', 'file') else 'part' if ports == 1 else 'none' }
+- id: cover
+  label: Ports' Pilots
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Their own, Cover codes]
+  hide: ${ 'all' if kind in ('lists', 'file') or ports == 1 else 'none' }
 
 value: >-
-  ${ skts.PilotPattern.random(fft_len, pilots, every=every, cycle=cycle, occupied=occupied, seed=seed) if kind == 'random'
-  else skts.PilotPattern.comb(fft_len, spacing, every=every, shift=shift, occupied=occupied, seed=seed) if kind == 'comb'
+  ${ skts.PilotPattern.random(fft_len, pilots, every=every, cycle=cycle, occupied=occupied, seed=seed, ports=ports, cover=cover) if kind == 'random'
+  else skts.PilotPattern.comb(fft_len, spacing, every=every, shift=shift, occupied=occupied, seed=seed, ports=ports, cover=cover) if kind == 'comb'
   else skts.PilotPattern(fft_len, carriers, values, occupied=occupied) if kind == 'lists'
   else skts.PilotPattern.load(path, fft_len) }
 
@@ -72,9 +84,9 @@ templates:
   imports: from gnuradio import skts
   var_make: |-
     % if kind == 'random':
-    self.${id} = ${id} = skts.PilotPattern.random(${fft_len}, ${pilots}, every=${every}, cycle=${cycle}, occupied=${occupied}, seed=${seed})
+    self.${id} = ${id} = skts.PilotPattern.random(${fft_len}, ${pilots}, every=${every}, cycle=${cycle}, occupied=${occupied}, seed=${seed}, ports=${ports}, cover=${cover})
     % elif kind == 'comb':
-    self.${id} = ${id} = skts.PilotPattern.comb(${fft_len}, ${spacing}, every=${every}, shift=${shift}, occupied=${occupied}, seed=${seed})
+    self.${id} = ${id} = skts.PilotPattern.comb(${fft_len}, ${spacing}, every=${every}, shift=${shift}, occupied=${occupied}, seed=${seed}, ports=${ports}, cover=${cover})
     % elif kind == 'lists':
     self.${id} = ${id} = skts.PilotPattern(${fft_len}, ${carriers}, ${values}, occupied=${occupied})
     % else:
@@ -92,7 +104,8 @@ documentation: |-
     Every Nth Symbol: 3 puts pilots on one OFDM symbol in three.
     Cycle: the number of pilot symbols after which a random pattern repeats.
     Spacing, Shift: the comb's step, and how far each pilot symbol moves it up, in carriers. Keep the estimator's Delay Range narrower than FFT Length / Spacing.
-    Pilot Carriers, Pilot Values: one list per OFDM symbol; [] is a symbol without pilots.
+    Pilot Carriers, Pilot Values: one list per OFDM symbol; [] is a symbol without pilots. With several ports, each value is a list with an entry for each port.
     File: a CSV or JSON pattern.
+    Ports' Pilots: each port has pilots of its own, on which the others are silent, as in LTE. Or all send on the same carriers under cover codes, as in NR; on a comb, keep the Delay Range narrower than FFT Length / (Spacing * Ports).
 
 file_format: 1

@@ -12,10 +12,10 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 inputs:
-- {domain: stream, dtype: complex, vlen: "${ getattr(pattern, 'fft_len', 1) }"}
+- {domain: stream, dtype: complex, vlen: "${ getattr(pattern, 'fft_len', 1) }", multiplicity: "${ getattr(pattern, 'ports', 1) }"}
 
 outputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: "${ getattr(pattern, 'ports', 1) }"}
 
 templates:
   imports: from gnuradio import skts
@@ -31,7 +31,7 @@ documentation: |-
     Complex data symbols, from the lowest carrier up. Tags move to the first data symbol of their vector.
 
   Parameters:
-    Pilot Pattern: the ID of a Pilot Pattern variable.
-    Frame Tag: a tag with this key restarts the pattern.
+    Pilot Pattern: the ID of a Pilot Pattern variable. Each of its ports has an input and an output.
+    Frame Tag: a tag with this key on the first input restarts the pattern.
 
 file_format: 1

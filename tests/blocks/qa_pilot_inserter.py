@@ -27,3 +27,17 @@ def test_bad_arguments_are_named():
         skts.pilot_inserter([[1, 2]])
     with pytest.raises(ValueError, match="frame_tag"):
         skts.pilot_inserter(PATTERN, 5)
+
+
+@pytest.mark.parametrize("chunk", fg.CHUNKS)
+def test_each_port_sends_its_own_pilots_and_data(chunk):
+    pattern = skts.PilotPattern(4, [[-2, 0], []], [[[1j, 0], [2j, 3j]], []])
+    data, two = np.arange(1, 6) + 0j, [np.complex64] * 2
+    block = skts.pilot_inserter(pattern, "frame")
+    first, second = fg.through(block, data, -data, tags=[(3, "frame", 0)], outputs=two, chunk=chunk)
+    np.testing.assert_array_equal(first.data, [[1j, 1, 2j, 2], [3, 0, 0, 0], [1j, 4, 2j, 5]])
+    np.testing.assert_array_equal(second.data, [[0, -1, 3j, -2], [-3, 0, 0, 0], [0, -4, 3j, -5]])
+    block = skts.pilot_remover(pattern, "frame")
+    back = fg.through(block, first.data, second.data, tags=first.tags, outputs=two, chunk=chunk)
+    np.testing.assert_array_equal([out.data for out in back], np.outer([1, -1], [1, 2, 3, 0, 0, 0, 4, 5]))
+    assert [out.tags for out in back] == [[(6, "frame", 0)], []]

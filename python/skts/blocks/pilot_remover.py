@@ -14,27 +14,32 @@ from ._worker import Tag, Worker, vector
 class _Worker(Worker):
     def __init__(self, pattern: PilotPattern, frame_tag: str) -> None:
         self.frame_tag, self.data_bins = frame_tag, _frames.data_bins(pattern)
-        super().__init__("pilot_remover", [vector(np.complex64, pattern.fft_len)], [np.complex64])
+        inputs = [vector(np.complex64, pattern.fft_len)] * pattern.ports
+        super().__init__("pilot_remover", inputs, [np.complex64] * pattern.ports)
 
     def reset(self) -> None:
         self._symbol = 0
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        marks = tags[0]
-        for offset, symbol in enumerate(self.screen(inputs[0]), self.position):
-            while marks and marks[0].offset == offset:
-                if marks[0].is_named(self.frame_tag):
-                    self._symbol = 0
-                self.emit_tags(0, [marks.pop(0)._replace(offset=self.emitted[0])])
-            self.emit(0, symbol[self.data_bins(self._symbol)])
-            self._symbol += 1
+        starts, bins = {tag.offset for tag in tags[0] if tag.is_named(self.frame_tag)}, []
+        for offset in range(self.position, self.position + len(inputs[0])):
+            number = 0 if offset in starts else self._symbol
+            bins.append(self.data_bins(number))
+            self._symbol = number + 1
+        for port, (symbols, marks) in enumerate(zip(inputs, tags, strict=True)):
+            for row, symbol in enumerate(self.screen(symbols)):
+                while marks and marks[0].offset == self.position + row:
+                    self.emit_tags(port, [marks.pop(0)._replace(offset=self.emitted[port])])
+                self.emit(port, symbol[bins[row]])
 
 
 class pilot_remover(Block[_Worker]):
     """Undoes `pilot_inserter`: from shifted OFDM vectors to the stream of their data symbols.
 
     A tag with the key `frame_tag` restarts the pattern. Tags move to the first data symbol of their vector.
+    Each port of the pattern has an input and an output; the frame tags of the first input count for all.
     """
 
     def __init__(self, pattern: PilotPattern, frame_tag: str = "") -> None:
-        super().__init__(_Worker(check_pattern(pattern), _frames.check_key("frame_tag", frame_tag)))
+        pattern = check_pattern(pattern, several_ports=True)
+        super().__init__(_Worker(pattern, _frames.check_key("frame_tag", frame_tag)))

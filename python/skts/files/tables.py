@@ -106,15 +106,18 @@ class Table:
         return text.replace(group, "").replace(",", ".")
 
 
-def read_table(path: FilePath, names: Mapping[str, str], needs: Collection[str], example: str) -> Table:
+def read_table(
+    path: FilePath, names: Mapping[str, str], needs: Collection[str], example: str, newest: int = VERSION
+) -> Table:
     """Read the columns whose `keyword` is in `names`, which maps it to the column's proper name.
 
     The heading row is the first that has one of the names in `needs` and a second known name. JSON holds an
     object of lists, a list of records, or an object with one such list. `example` is a heading, for errors.
+    JSON of a version beyond `newest` is refused.
     """
     text = read_text(path)
     is_json = names_json(path) or re.match(r'\s*(\{|\[\s*[\[{"\d\]-])', text)
-    table = _from_json(parse_json(text), names, needs) if is_json else _from_csv(text, names, needs)
+    table = _from_json(parse_json(text), names, needs, newest) if is_json else _from_csv(text, names, needs)
     if table is None or not any(name in table.columns for name in needs):
         raise ValueError(f"found no {'keys' if is_json else 'heading row'} such as {example}")
     return table
@@ -159,12 +162,14 @@ def _named(pairs: Any, names: Mapping[str, str]) -> dict[str, Any]:
     return found
 
 
-def _from_json(document: Any, names: Mapping[str, str], needs: Collection[str]) -> Table:
+def _from_json(document: Any, names: Mapping[str, str], needs: Collection[str], newest: int) -> Table:
     if not isinstance(document, dict):
         document = {"": document}
     for key, version in document.items():
-        if keyword(key) == "version" and str(version) not in (f"{VERSION}", f"{VERSION}.0"):
-            raise ValueError(f"version is {version!r}, but this release reads version {VERSION}")
+        if keyword(key) == "version" and str(version).removesuffix(".0") not in map(
+            str, range(1, newest + 1)
+        ):
+            raise ValueError(f"version is {version!r}, but this release reads up to version {newest}")
     units = _units(document.items())
     for key, value in document.items():
         if not (isinstance(value, list) and value and all(isinstance(record, dict) for record in value)):

@@ -17,6 +17,8 @@ from ..files.pilots import read_pilots, write_pilots
 MAX_PERIOD = 100_000
 MAX_PILOTS = 10_000_000
 _QPSK = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / math.sqrt(2)
+_Row = tuple[NDArray[Any], NDArray[Any]]
+"""A symbol's pilot carriers (N,), and the weight (N, ports) with which each port sends them."""
 
 
 class PilotPattern(Stored):
@@ -25,6 +27,8 @@ class PilotPattern(Stored):
     Carriers are signed, DC is 0, and carrier k sits at bin k + fft_len // 2 of a shifted FFT vector.
     An empty list is a symbol without pilots. `occupied` says which carriers hold pilots or data: a list,
     or a count of carriers on both sides of an unused DC. By default all of them do.
+
+    With several transmit ports, a symbol's values are (pilots, ports), and 0 where a port is silent.
     """
 
     __module__ = PUBLIC_MODULE
@@ -40,10 +44,15 @@ class PilotPattern(Stored):
         self.fft_len = checks.integer("fft_len", fft_len, 2, checks.MAX_FFT_LEN)
         self.occupied = _occupied(occupied, self.fft_len)
         """The carriers in use, ascending."""
-        self.carriers = _rows("carriers", carriers, int)
+        self.carriers = _rows("carriers", carriers, int, (1,))
         """The pilot carriers of each symbol of one period."""
-        self.values = _rows("values", values, complex)
-        """The pilot values, shaped as `carriers`."""
+        rows = _rows("values", values, complex, (1, 2))
+        self.ports = _count_ports(rows)
+        """The number of transmit ports."""
+        self.values = tuple(
+            row.reshape((len(row), self.ports) if self.ports > 1 else len(row)) for row in rows
+        )
+        """The pilot values, shaped as `carriers`; with several ports, each row is (pilots, ports)."""
         if len(self.values) != len(self.carriers):
             raise ValueError(f"values has {len(self.values)} symbols, but carriers has {len(self.carriers)}")
         for symbol, (where, what) in enumerate(zip(self.carriers, self.values, strict=True)):
@@ -52,13 +61,16 @@ class PilotPattern(Stored):
                     f"values[{symbol}] has {len(what)} entries, but carriers[{symbol}] has {len(where)}"
                 )
             _check_carriers(f"carriers[{symbol}]", where, self.fft_len)
-            if not what.all():
-                raise ValueError(f"values[{symbol}] holds a zero, which measures nothing")
+            if not (what.any(1) if self.ports > 1 else what).all():
+                zero = "a zero" if self.ports == 1 else "a pilot that is zero on every port"
+                raise ValueError(f"values[{symbol}] holds {zero}, which measures nothing")
         used = np.concatenate(self.carriers)
         if not len(used):
             raise ValueError("carriers holds no pilots: at least one symbol needs some")
         if len(stray := np.setdiff1d(used, self.occupied)):
             raise ValueError(f"carriers has a pilot at {stray[0]}, which is not in occupied")
+        if self.ports > 1:
+            _check_ports(np.concatenate(self.values))
 
     @classmethod
     def random(
@@ -70,16 +82,26 @@ class PilotPattern(Stored):
         cycle: int = 30,
         occupied: int | ArrayLike | None = None,
         seed: int = 0,
+        ports: int = 1,
+        cover: bool = False,
     ) -> "PilotPattern":
         """`pilots` QPSK pilots on every `every`-th symbol, on carriers drawn anew for each.
 
         The pattern repeats after `cycle` pilot symbols. A seed gives the same pattern on any machine.
+        Each of the `ports` has that many pilots of its own or, with `cover`, all share them: see `comb`.
         """
-        usable = _occupied(occupied, fft_len)
-        pilots = checks.integer("pilots", pilots, 1, len(usable))
-        cycle = checks.integer("cycle", cycle, 1, min(MAX_PERIOD, MAX_PILOTS // pilots))
-        orders = (np.argsort(_words("carriers", seed, n, len(usable)), kind="stable") for n in range(cycle))
-        return cls._spread(fft_len, (np.sort(usable[o[:pilots]]) for o in orders), cycle, every, usable, seed)
+        usable, ports = _occupied(occupied, fft_len), checks.ports(ports)
+        sets = 1 if cover else ports
+        count = sets * checks.integer("pilots", pilots, 1, len(usable))
+        if count > len(usable):
+            raise ValueError(f"{ports} ports with {pilots} pilots each need more than {len(usable)} carriers")
+        cycle = checks.integer("cycle", cycle, 1, min(MAX_PERIOD, MAX_PILOTS // (count * ports)))
+
+        def row(symbol: int) -> _Row:
+            drawn = usable[np.argsort(_words("carriers", seed, symbol, len(usable)), kind="stable")[:count]]
+            return np.sort(drawn), _weights(np.arange(count), ports, cover)
+
+        return cls._spread(fft_len, map(row, range(cycle)), cycle, every, usable, seed)
 
     @classmethod
     def comb(
@@ -91,17 +113,30 @@ class PilotPattern(Stored):
         shift: int = 0,
         occupied: int | ArrayLike | None = None,
         seed: int = 0,
+        ports: int = 1,
+        cover: bool = False,
     ) -> "PilotPattern":
         """QPSK pilots `spacing` carriers apart on every `every`-th symbol, from the lowest occupied carrier.
 
         Each pilot symbol moves the comb up by `shift` carriers. The seed chooses the values.
+
+        Each of the `ports` has a comb of its own, `spacing // ports` carriers above the last, as in LTE. With
+        `cover` all share one, as in NR: port p multiplies pilot n by the cover code exp(2j pi p n / ports).
         """
-        usable = _occupied(occupied, fft_len)
+        usable, ports = _occupied(occupied, fft_len), checks.ports(ports)
         spacing = checks.integer("spacing", spacing, 1, len(usable))
         shift = checks.integer("shift", shift, 0, spacing - 1)
-        cycle = spacing // math.gcd(spacing, shift)
-        rows = (usable[(usable - usable[0] - n * shift) % spacing == 0] for n in range(cycle))
-        return cls._spread(fft_len, rows, cycle, every, usable, seed)
+        sets = 1 if cover else ports
+        if sets > spacing:
+            raise ValueError(f"spacing {spacing} has no room for the combs of {ports} ports")
+        cycle, step = spacing // math.gcd(spacing, shift), spacing // sets
+
+        def row(symbol: int) -> _Row:
+            tooth, above = np.divmod(usable - usable[0] - symbol * shift, spacing)
+            used = (above % step == 0) & (above < sets * step)
+            return usable[used], _weights((tooth if cover else above // step)[used], ports, cover)
+
+        return cls._spread(fft_len, map(row, range(cycle)), cycle, every, usable, seed)
 
     @classmethod
     def load(cls, path: str | Path, fft_len: int | None = None) -> "PilotPattern":
@@ -119,15 +154,15 @@ class PilotPattern(Stored):
 
     @classmethod
     def _spread(
-        cls, fft_len: int, rows: Iterable[NDArray[Any]], cycle: int, every: int, used: ArrayLike, seed: int
+        cls, fft_len: int, rows: Iterable[_Row], cycle: int, every: int, used: ArrayLike, seed: int
     ) -> "PilotPattern":
         """Give `cycle` rows of carriers their values, and put `every` - 1 empty symbols after each."""
         gap: list[ArrayLike] = [()] * (checks.integer("every", every, 1, MAX_PERIOD // cycle) - 1)
         carriers: list[ArrayLike] = []
         values: list[ArrayLike] = []
-        for n, row in enumerate(rows):
+        for n, (row, weights) in enumerate(rows):
             carriers += [row, *gap]
-            values += [_QPSK[_words("values", seed, n, len(row)) % 4], *gap]
+            values += [_QPSK[_words("values", seed, n, len(row)) % 4, None] * weights, *gap]
         return cls(fft_len, carriers, values, occupied=used)
 
     @property
@@ -167,17 +202,45 @@ class PilotPattern(Stored):
         return self.fft_len, self.occupied.tobytes(), *pilots
 
     def __repr__(self) -> str:
+        ports = f", {self.ports} ports" if self.ports > 1 else ""
         return (
             f"PilotPattern(fft_len={self.fft_len}, {sum(map(len, self.carriers))} pilots "
-            f"in {self.period} symbols of {len(self.occupied)} carriers)"
+            f"in {self.period} symbols of {len(self.occupied)} carriers{ports})"
         )
 
 
-def check_pattern(pattern: Any) -> PilotPattern:
-    """The argument `pattern`, if it is one."""
+def check_pattern(pattern: Any, *, several_ports: bool = False) -> PilotPattern:
+    """The argument `pattern`, if it is one. It must be of one port, unless the caller takes several."""
     if not isinstance(pattern, PilotPattern):
         raise ValueError(f"pattern must be a PilotPattern, not {type(pattern).__name__}")
+    if pattern.ports > 1 and not several_ports:
+        raise ValueError(f"pattern has {pattern.ports} ports, but this signal is sent from one")
     return pattern
+
+
+def _weights(numbers: NDArray[Any], ports: int, cover: bool) -> NDArray[Any]:
+    """(N, ports): pilots with these `numbers` go to the ports in turn, or to all under their cover codes."""
+    codes = np.exp(2j * np.pi * np.outer(range(ports), range(ports)) / ports).round(15)
+    return (codes if cover else np.eye(ports))[numbers % ports]
+
+
+def _count_ports(values: tuple[NDArray[Any], ...]) -> int:
+    widths = {row.size // len(row) for row in values if len(row)} or {1}
+    if len(widths) > 1:
+        raise ValueError(f"values has {min(widths)} ports in one symbol, but {max(widths)} in another")
+    return checks.integer("the number of ports in values", widths.pop(), 1, checks.MAX_PORTS)
+
+
+def _check_ports(values: NDArray[Any]) -> None:
+    """Refuses `values` (pilots, ports) from which no estimator could tell the ports' channels."""
+    sizes = abs(values).max(0)
+    if not sizes.all():
+        raise ValueError(f"values gives port {sizes.argmin()} no pilot")
+    if np.linalg.matrix_rank(values / sizes, 1e-6) < len(sizes):
+        raise ValueError(
+            "values cannot tell the ports apart, since one port's pilots are a combination of the others': "
+            "give each port pilots of its own, or a cover code"
+        )
 
 
 def _words(purpose: str, seed: int, symbol: int, count: int) -> NDArray[np.uint32]:
@@ -192,7 +255,7 @@ def _frozen(values: NDArray[Any]) -> NDArray[Any]:
     return own
 
 
-def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], ...]:
+def _rows(name: str, rows: Any, dtype: type, ndim: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
     try:
         rows = list(rows)
     except TypeError:
@@ -202,7 +265,7 @@ def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], ...]:
     if not 1 <= len(rows) <= MAX_PERIOD:
         raise ValueError(f"{name} must hold from 1 to {MAX_PERIOD} symbols, not {len(rows)}")
     checks.memory(name, np.dtype(dtype).itemsize * sum(map(length_hint, rows)), "use a shorter period")
-    return tuple(_frozen(checks.array(f"{name}[{n}]", row, dtype, (1,))) for n, row in enumerate(rows))
+    return tuple(_frozen(checks.array(f"{name}[{n}]", row, dtype, ndim)) for n, row in enumerate(rows))
 
 
 def _check_carriers(name: str, carriers: NDArray[Any], fft_len: int) -> None:

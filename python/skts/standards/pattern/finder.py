@@ -12,7 +12,7 @@ from scipy import fft
 
 from ...estimation import checks
 from ...phy import Array
-from ...phy.pilots import PilotPattern
+from ...phy.pilots import PilotPattern, check_pattern
 from ...phy.sync.cyclic_prefix import timing_from_prefixes
 from ...phy.sync.differential import CERTAIN_SCORE, DifferentialCorrelator, unit_spectra
 from ...phy.sync.grid import PilotGrid
@@ -45,7 +45,7 @@ class PatternFinder:
         tx_rate: float | None = None,
         centre_hz: float = 0,
     ) -> None:
-        self.rate, self.centre_hz, self._pattern = rate, centre_hz, pattern
+        self.rate, self.centre_hz, self._pattern = rate, centre_hz, check_pattern(pattern)
         cp_len = checks.integer("cp_len", cp_len, 1, pattern.fft_len)
         tx_rate = rate if tx_rate is None else checks.number("tx_rate", tx_rate, 1e-3)
         self._pilot_symbols = np.flatnonzero([len(row) for row in pattern.carriers])
