@@ -9,6 +9,14 @@ struct Band {
   double gain = 0;     // in nats, less what noise alone would reach
 };
 
+// The symbols' weights in the map, of unit mean square under their shares. A symbol that shows a path well
+// above the noise counts no more for having more pilots. Or a preamble would be a short window, whose wide
+// spectrum passes for fast fading.
+Vec taper(const Operator& op) {
+  const Vec weights = (1 + kTaperSnr * op.observations * op.share.array()).inverse();
+  return weights / std::sqrt(op.share.dot(weights.cwiseAbs2()));
+}
+
 // Searches the residual's delay-Doppler map for the band of one delay that stands out most. If n independent
 // bins have the mean power L, in noise variances, the gain is n (L - 1 - log L).
 Band strongest_band(const SearchState& s, double most_doppler) {
@@ -16,17 +24,19 @@ Band strongest_band(const SearchState& s, double most_doppler) {
   const TimeBases& bases = s.problem.bases;
   const double noise = s.current->noise_estimate, distinct = std::round(bases.span / bases.spacing);
   const Index tones = std::min<double>(distinct, kMaxTones), zero = tones / 2;
+  const Vec weights = taper(op);
   CMat filters(op.symbols(), tones);
   for (Index t = 0; t < op.symbols(); ++t) {
     const double angle = -kTau * bases.times(t) / bases.span;
     const Complex step = cis(angle);
-    Complex value = cis(-angle * zero) / std::sqrt(noise);
+    Complex value = weights(t) * cis(-angle * zero) / std::sqrt(noise);
     for (Index f = 0; f < tones; ++f, value *= step) filters(t, f) = value;
   }
   const Eigen::ArrayXXf map = op.periodogram(s.current->residual, filters);  // (G, tones)
 
   // Gaps in time make neighbouring tones alike, so a band holds fewer independent ones than its width.
-  const double independent = 1 / (noise * product(Mat(op.share.transpose()), filters).squaredNorm());
+  const double independent =
+      1 / (noise * product(Mat(op.share.cwiseProduct(weights).transpose()), filters).squaredNorm());
   Band best{0, 0, false, -INFINITY};
   Eigen::ArrayXXf sums = Eigen::ArrayXXf::Zero(map.rows(), tones);
   for (Index width = 1, summed = 0; summed < tones;

@@ -4,7 +4,9 @@ namespace skts {
 
 Indices find_outliers(const Problem& problem, const Posterior& p) {
   const Operator& op = *problem.op;
-  if (op.observations < kLeastScreened) return {};
+  // Where the fit uses up about half of them, the outermost pilots have none to vouch for them. A PDP that is
+  // too narrow misses those first, and would never widen without them.
+  if (op.observations - 2 * p.dof < kLeastScreened) return {};
   const Lanes& residual = p.full_residual.empty() ? p.residual : p.full_residual;
   Meter::add(6 * op.observations);
   Vec errors(op.observations);

@@ -211,3 +211,23 @@ def test_six_pilots_a_symbol_are_not_taken_for_jitter():
         link = Link(layout, 7, used, 256, (-8, 72), 30, 0.002)
         truth, received = link.draw(rng, [31, 34, 38], [4, 2, 1])
         assert db(np.mean(abs(link.estimate(received).response(used) - truth) ** 2, axis=1).max()) < -20
+
+
+def test_a_preamble_is_not_taken_for_fast_fading():
+    """Two whole symbols among thin ones are a short window, whose spectrum is wide on a still channel too."""
+    link, rng = Link(preamble(WIFI, 40), 40, WIFI, 64, (-1.6, 16), 45, 0.0003), np.random.default_rng(4)
+    for _ in range(30):
+        # Four pilots 13 carriers apart cannot tell the first two paths apart.
+        delays = [0.8, 0.8 + 64 / 13 + rng.uniform(-0.2, 0.2), rng.uniform(0, 13)]
+        truth, received = link.draw(rng, delays)
+        assert db(np.mean(abs(link.estimate(received).response(WIFI, range(40)) - truth) ** 2)) < -25
+
+
+def test_the_outermost_pilots_of_a_dense_channel_are_not_lost_as_outliers():
+    """A PDP that is too narrow misses those first, and the few others cannot stand in for them."""
+    used, rng = centred(200), np.random.default_rng(0)
+    link = Link({0: used[::6]}, 1, used, 256, (-3.2, 32), 45)
+    for _ in range(100):
+        delays = rng.uniform(0, rng.uniform(10, 18), 60)
+        truth, received = link.draw(rng, delays, 10 ** (-1.5 * delays / 32))
+        assert db(np.mean(abs(link.estimate(received).response(used) - truth) ** 2)) < -30

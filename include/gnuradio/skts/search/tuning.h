@@ -201,6 +201,8 @@ constexpr double kWorthDropping = 0.1;  // /2: -; x2: -
 
 // The most Doppler bins of the delay-Doppler map.
 constexpr Index kMaxTones = 128;  // /2: -; x2: -
+// The symbols are weighted for a path with this SNR on each pilot: a strong one, while all power is noise.
+constexpr double kTaperSnr = 0.5;  // /2: -; x2: -
 // Where a band could be the alias of a slower one, only this share of its gain counts.
 constexpr double kFastShare = 0.6;  // /2: -; x2: +46.3 dB, still comb
 // Each width tried exceeds the last by this share.
