@@ -1,33 +1,16 @@
 // How OfdmOperator makes atoms, and multiplies by them.
 #include <gnuradio/skts/model/ofdm_operator.h>
 #include <gnuradio/skts/numeric/lane_products.h>
-#include <gnuradio/skts/numeric/phasor.h>
-
-#include <cstring>
 
 namespace skts {
 namespace {
 
 using Single = std::complex<float>;
 
-constexpr Index kFewLanes = 3000;  // of columns, which are then quick to make and stay in the cache
-constexpr Index kTableAtoms = 16;  // with fewer, summing across the lanes costs more than a table saves
-constexpr Index kMostTableLanes = 128, kRowsAtOnce = 256;  // which bound the work space on the stack
-
-Lanes table_of(const Split& factor) {
-  const Index rows = factor.re.rows(), atoms = factor.re.cols(), width = lanes_for(atoms);
-  Lanes table(rows * width);
-  for (Index b = 0; b < width; ++b) {
-    const Index size = std::min(kLanes, atoms - b * kLanes);
-    const double *re = &factor.re(0, b * kLanes), *im = &factor.im(0, b * kLanes);
-    for (Index c = 0; c < rows; ++c) {
-      Lane& lane = table[c * width + b];
-      for (Index i = 0; i < size; ++i)
-        lane.re[i] = static_cast<float>(re[c + i * rows]), lane.im[i] = static_cast<float>(-im[c + i * rows]);
-    }
-  }
-  return table;
-}
+constexpr Index kFewLanes = 3000;    // of columns, which are then quick to make and stay in the cache
+constexpr Index kTableAtoms = 16;    // with fewer, summing across the lanes costs more than a table saves
+constexpr Index kCachedLanes = 256;  // half of the first-level cache
+constexpr Index kMostRows = 64;      // at a time, which bounds the work space on the stack
 
 // How many of the last positions lie on one even grid, and each one's place on it.
 Indices grid_places(const Vec& positions) {
@@ -48,59 +31,18 @@ Indices grid_places(const Vec& positions) {
 
 }  // namespace
 
-Split OfdmOperator::factor(const Vec& positions) const {
-  const Index used = distinct(), span = used_.back() - used_.front() + 1;
-  Split result{Mat(used, positions.size()), Mat(used, positions.size())};
-  const bool dense = 4 * count(runs_) < used;  // copying from a table pays if the runs are long
-  Mat all(dense ? span + Phasor::kFine : 0, 2);
-  Phasor phasor;
-  for (Index k = 0; k < positions.size(); ++k) {
-    phasor.reset(-kTau * positions(k) / static_cast<double>(fft_len), used_.front(), used_.back());
-    double *re = result.re.col(k).data(), *im = result.im.col(k).data();
-    if (dense) phasor.fill(&all(0, 0), &all(0, 1), span);
-    for (Index run = 0; dense && run + 1 < count(runs_); ++run) {
-      const Index c = runs_[run], size = runs_[run + 1] - c;
-      std::copy_n(&all(used_[c] - used_.front(), 0), size, re + c);
-      std::copy_n(&all(used_[c] - used_.front(), 1), size, im + c);
-    }
-    for (Index c = 0; !dense && c < used; ++c) {
-      const Complex value = phasor(used_[c]);
-      re[c] = value.real();
-      im[c] = value.imag();
-    }
-  }
-  return result;
-}
-
-Lanes OfdmOperator::columns_of(const Split& factor) const {
-  const Index atoms = factor.re.cols(), used = distinct(), own_lanes = first_lane[cycle];
-  Lanes columns(atoms * own_lanes);
-  std::vector<Single> single(used), gathered(own_lanes * kLanes);
-  for (Index k = 0; k < atoms; ++k) {
-    const double *re = factor.re.col(k).data(), *im = factor.im.col(k).data();
-    auto* parts = reinterpret_cast<float*>(single.data());
-    for (Index c = 0; c < used; ++c) {
-      parts[2 * c] = static_cast<float>(re[c]);
-      parts[2 * c + 1] = static_cast<float>(im[c]);
-    }
-    // Gathering whole values and splitting them afterwards lets the second loop use vector instructions.
-    const int* entry = entry_.data();
-    const Single* from = single.data();
-    Single* to = gathered.data();
-#pragma GCC unroll 8
-    for (Index row = 0; row < own_lanes * kLanes; ++row)
-      std::memcpy(to + row, from + entry[row], sizeof(*to));
-    const auto* values = reinterpret_cast<const float*>(to);
-    for (Index t = 0; t < cycle; ++t) {
-      Lane* lane = columns.data() + first_lane[t] * atoms + k * lanes(t);
-      for (Index b = first_lane[t], end = first_lane[t + 1]; b < end; ++b, ++lane, values += 2 * kLanes) {
-        const float* magnitudes = magnitudes_[b].data();
-#pragma omp simd
-        for (Index i = 0; i < kLanes; ++i) {
-          lane->re[i] = values[2 * i] * magnitudes[i];
-          lane->im[i] = values[2 * i + 1] * magnitudes[i];
-        }
-      }
+// The columns grow a symbol at a time, so that each is filled while its zeros are in the cache.
+Lanes OfdmOperator::columns_of(const Lanes& table, Index atoms) const {
+  const Index width = lanes_for(atoms);
+  Lanes columns;
+  columns.reserve(atoms * first_lane[cycle]);
+  for (Index t = 0; t < cycle; ++t) {
+    columns.resize(atoms * first_lane[t + 1]);
+    Lane* lane = columns.data() + atoms * first_lane[t];
+    for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b, ++lane) {
+      const Lane* rows[kLanes];
+      for (Index i = 0; i < kLanes; ++i) rows[i] = table.data() + entry_[b * kLanes + i] * width;
+      transpose_conjugate(rows, atoms, magnitudes_[b], lane, lanes(t));
     }
   }
   return columns;
@@ -108,11 +50,29 @@ Lanes OfdmOperator::columns_of(const Split& factor) const {
 
 Atoms OfdmOperator::atoms(const Vec& positions) const {
   const Index size = positions.size(), in_columns = size * first_lane[cycle];
-  const bool tabled =
-      size >= kTableAtoms && in_columns > kFewLanes && in_columns > 2 * lanes_for(size) * distinct();
-  Meter::add(size * (300 + 3 * distinct()) + (tabled ? 0 : 7 * in_columns));
-  Atoms result{positions, {}, {}, factor(positions)};
-  (tabled ? result.table : result.columns) = tabled ? table_of(result.factor) : columns_of(result.factor);
+  const Index in_table = lanes_for(size) * distinct();
+  const bool tabled = size >= kTableAtoms && in_columns > kFewLanes && in_columns > 2 * in_table;
+  Meter::add(400 * size + 4 * in_table + (tabled ? 0 : 4 * in_columns));
+  Atoms result{positions, {}, {}, blocks_.factor(positions)};
+  result.table = blocks_.table(result.factor);
+  if (!tabled) result.columns = columns_of(std::exchange(result.table, {}), size);
+  return result;
+}
+
+Atoms OfdmOperator::mixtures(const Atoms& atoms, const Eigen::Ref<const Eigen::MatrixXcf>& adjoint) const {
+  if (atoms.table.empty()) return {};
+  return {Vec::Zero(adjoint.rows()), {}, blocks_.table(atoms.factor, adjoint), {}};
+}
+
+Split OfdmOperator::whole_factor(const Atoms& atoms) const {
+  Split result{Mat(distinct(), atoms.positions.size()), Mat(distinct(), atoms.positions.size())};
+  Meter::add(2 * result.re.size());
+  for (Index k = 0; k < result.re.cols(); ++k) {
+    for (Index c = 0; c < distinct(); ++c) {
+      const Complex value = blocks_.phasor(atoms.factor, c, k);
+      result.re(c, k) = value.real(), result.im(c, k) = value.imag();
+    }
+  }
   return result;
 }
 
@@ -147,51 +107,80 @@ void OfdmOperator::analyse(const Atoms& atoms, Index t, const Lane* rows, Single
   interleave(work.data(), size, matched);
 }
 
+// A few rows at a time, which are used twice while they are in the cache.
+void OfdmOperator::round_trip(const Atoms& atoms, Index t, Single* gains, Lanes& work) const {
+  if (atoms.table.empty()) return Operator::round_trip(atoms, t, gains, work);
+  const Index size = atoms.positions.size(), width = lanes_for(size);
+  const Index most = kLanes * std::clamp<Index>(kCachedLanes / kLanes / width, 1, kMostRows / kLanes);
+  work.resize(std::max(count(work), 3 * width));
+  Lane *across = work.data(), *total = across + width, *part = total + width;
+  Single values[kMostRows];
+  across[width - 1] = {};
+  split(gains, size, across);
+  for (Index first = first_lane[t] * kLanes, left = counts[t]; left > 0; first += most, left -= most) {
+    const Index rows = std::min(most, left);
+    const auto row = [width, table = atoms.table.data(), entry = entry_.data() + first](Index n) {
+      return table + entry[n] * width;
+    };
+    correlate(row, width, across, rows,
+              [&values, by = magnitudes_[first / kLanes].data()](Index n, Single sum) {
+                values[n] = by[n] * by[n] * sum;
+              });
+    combine(row, width, values, rows, left == counts[t] ? total : part);
+    for (Index b = 0; b < width && left < counts[t]; ++b) total[b] = plus(total[b], part[b]);
+  }
+  interleave(total, size, gains);
+}
+
 CMat OfdmOperator::all_rows(const Atoms& atoms, Index t) const {
   CMat result(counts[t], atoms.positions.size());
   for (Index k = 0; k < result.cols(); ++k) {
     for (Index n = 0, row = first_lane[t] * kLanes; n < counts[t]; ++n, ++row) {
-      result(n, k) = Complex(atoms.factor.re(entry_[row], k), atoms.factor.im(entry_[row], k)) *
+      result(n, k) = blocks_.phasor(atoms.factor, entry_[row], k) *
                      static_cast<double>(magnitudes_[row / kLanes][row % kLanes]);
     }
   }
   return result;
 }
 
+CMat OfdmOperator::gram(const Atoms& left, const Atoms& right) const {
+  CMat result(left.positions.size(), right.positions.size());
+  const bool same = &left == &right;
+  CarrierBlocks::Pairs pairs;
+  pairs.reserve(result.size());
+  for (Index l = 0; l < result.cols(); ++l) {
+    for (Index k = same ? l : 0; k < result.rows(); ++k) pairs.emplace_back(k, l);
+  }
+  const CMat sums = blocks_.sums(left.factor, right.factor, pairs, 1);
+  for (Index p = 0; p < count(pairs); ++p) result(pairs[p].first, pairs[p].second) = sums(p);
+  if (same) Kernels<Complex>::mirror(result);
+  return result;
+}
+
 // The derivative of a column is -i frequency times it, so the three sums share one product. They depend only
 // on the difference of two delays, so among the points of a grid each difference is summed once.
 Grams OfdmOperator::grams(const Atoms& atoms) const {
-  const Index size = atoms.positions.size(), used = factor_weights.size();
-  Grams result{CMat(size, size), CMat(size, size), CMat(size, size)};
-  const double *w0 = factor_weights.data(), *w1 = weights_1_.data(), *w2 = weights_2_.data();
-  using Sums = std::array<Complex, 3>;
-  const auto sums_of = [&](Index k, Index l) {
-    Meter::add(used - 400);
-    const double *a = atoms.factor.re.col(k).data(), *b = atoms.factor.im.col(k).data();
-    const double *c = atoms.factor.re.col(l).data(), *d = atoms.factor.im.col(l).data();
-    double re0 = 0, im0 = 0, re1 = 0, im1 = 0, re2 = 0, im2 = 0;
-#pragma omp simd reduction(+ : re0, im0, re1, im1, re2, im2)
-    for (Index n = 0; n < used; ++n) {
-      const double re = a[n] * c[n] + b[n] * d[n], im = a[n] * d[n] - b[n] * c[n];
-      re0 += w0[n] * re;
-      im0 += w0[n] * im;
-      re1 += w1[n] * re;
-      im1 += w1[n] * im;
-      re2 += w2[n] * re;
-      im2 += w2[n] * im;
-    }
-    return Sums{Complex(re0, im0), Complex(re1, im1), Complex(re2, im2)};
-  };
+  const Index size = atoms.positions.size();
   const Indices places = grid_places(atoms.positions);  // from the last atom backward
-  std::vector<std::optional<Sums>> by_lag(places.empty() ? 1 : places.back() + 1);
+  Indices by_lag(places.empty() ? 1 : places.back() + 1, -1), pair_of;
+  CarrierBlocks::Pairs pairs;
+  pair_of.reserve(size * (size + 1) / 2);
   Meter::add(6 * size * size);
   for (Index l = 0; l < size; ++l) {
     const bool on_grid = size - l <= count(places);
     for (Index k = l; k < size; ++k) {
-      std::optional<Sums> once;
-      auto& sums = on_grid ? by_lag[places[size - 1 - l] - places[size - 1 - k]] : k == l ? by_lag[0] : once;
-      if (!sums) sums = sums_of(k, l);
-      const auto& [plain, first, second] = *sums;
+      Index once = -1;
+      Index& pair = on_grid ? by_lag[places[size - 1 - l] - places[size - 1 - k]] : k == l ? by_lag[0] : once;
+      if (pair < 0) pair = count(pairs), pairs.emplace_back(k, l);
+      pair_of.push_back(pair);
+    }
+  }
+  const CMat sums = blocks_.sums(atoms.factor, atoms.factor, pairs, 3);
+  Grams result{CMat(size, size), CMat(size, size), CMat(size, size)};
+  for (Index l = 0, next = 0; l < size; ++l) {
+    for (Index k = l; k < size; ++k, ++next) {
+      const Complex plain = sums(0, pair_of[next]), first = sums(1, pair_of[next]),
+                    second = sums(2, pair_of[next]);
       result.aa(k, l) = plain;
       result.aa(l, k) = std::conj(plain);
       result.ad(k, l) = Complex(first.imag(), -first.real());

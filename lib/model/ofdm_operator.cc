@@ -64,14 +64,12 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   for (const auto carrier : carriers) place[carrier - first] = 0;
   for (std::size_t i = 0; i < place.size(); ++i) {
     if (place[i] < 0) continue;
-    if (i == 0 || place[i - 1] < 0) runs_.push_back(static_cast<int>(used_.size()));
     place[i] = static_cast<int>(used_.size());
     used_.push_back(first + static_cast<std::int64_t>(i));
     slots_.push_back(static_cast<int>(fft_.slot(used_.back())));
   }
 
   const auto used = count(used_);
-  runs_.push_back(static_cast<int>(used));
   factor_weights.setZero(used);
   share.setZero(symbols());
   entry_.assign(lanes() * kLanes, 0);
@@ -95,9 +93,7 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   }
   const double total = share.sum();
   share = (share / total).cwiseMax(kBasisTolerance);
-  const Vec frequencies = Eigen::Map<const IVec>(used_.data(), used).cast<double>() * (kTau / n);
-  weights_1_ = factor_weights.cwiseProduct(frequencies);
-  weights_2_ = weights_1_.cwiseProduct(frequencies);
+  blocks_ = CarrierBlocks(used_, factor_weights, fft_len);
   // Pilots that alternate between two combs spread no more than fixed ones.
   diversity = std::max(0.0, 1 - 2.0 * observations / static_cast<double>(symbols() * used));
   const double turns = static_cast<double>(symbols() * used) / observations;

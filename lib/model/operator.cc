@@ -18,6 +18,12 @@ void Operator::analyse(const Atoms& atoms, Index t, const Lane* rows, std::compl
             [=](Index k, std::complex<float> sum) { matched[k] = sum; });
 }
 
+void Operator::round_trip(const Atoms& atoms, Index t, std::complex<float>* gains, Lanes& work) const {
+  work.resize(std::max(count(work), lanes(t)));
+  synthesise(atoms, t, gains, work.data());
+  analyse(atoms, t, work.data(), gains);
+}
+
 CMat Operator::all_rows(const Atoms& atoms, Index t) const {
   CMat result(counts[t], atoms.positions.size());
   for (Index k = 0; k < result.cols(); ++k) {
@@ -82,6 +88,10 @@ void Operator::normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices
   Lanes rows(*std::max_element(counts.begin(), counts.end()) / kLanes + 1);
   auto next = left_out.begin();
   for (Index t = 0; t < gains.cols(); ++t) {
+    if (next == left_out.end() || *next >= first_lane[t + 1] * kLanes) {
+      round_trip(atoms, t, gains.data() + t * count, rows);
+      continue;
+    }
     synthesise(atoms, t, gains.data() + t * count, rows.data());
     for (; next != left_out.end() && *next < first_lane[t + 1] * kLanes; ++next)
       put(rows, *next - first_lane[t] * kLanes, 0);

@@ -29,7 +29,7 @@ void LaneFft::join(Lane* x, Index count, Index done, Index length) const {
       const std::complex<float> w1 = twiddles_[j * step], w2 = twiddles_[2 * j * step],
                                 w3 = twiddles_[3 * j * step];
       for (Lane* p = x + j; p < x + count; p += 4 * done) {
-        const Lane a = p[0], b = turn(p[done], w2), c = turn(p[2 * done], w1), d = turn(p[3 * done], w3);
+        const Lane &a = p[0], b = turn(p[done], w2), c = turn(p[2 * done], w1), d = turn(p[3 * done], w3);
         const Lane even = plus(a, b), odd = minus(a, b), sum = plus(c, d);
         const Lane quarter{d.im - c.im, c.re - d.re};  // i (c - d)
         p[0] = plus(even, sum);
@@ -47,9 +47,9 @@ void LaneFft::run(Lanes& buffer) const {
   const Index first = bits_ % 2 ? 2 : 1, piece = std::min<Index>(size_, bits_ % 2 ? 128 : 256);
   for (Lane *x = buffer.data(), *end = x + size_; x < end; x += piece) {
     for (Index n = 0; n < piece && first == 2; n += 2) {
-      const Lane a = x[n], b = x[n + 1];
-      x[n] = plus(a, b);
-      x[n + 1] = minus(a, b);
+      const Lane difference = minus(x[n], x[n + 1]);
+      x[n] = plus(x[n], x[n + 1]);
+      x[n + 1] = difference;
     }
     join(x, piece, first, piece);
   }

@@ -5,7 +5,7 @@ namespace {
 
 // How far the fitted response of each symbol lies after that of the one before, beyond the model's timing.
 Vec unexplained_shifts(const Operator& op, const Posterior& posterior) {
-  const Split& atoms = posterior.geometry->atoms.factor;
+  const Split atoms = op.whole_factor(posterior.geometry->atoms);
   const CMat gains = posterior.gains.transpose();
   const CMat re = product(atoms.re, gains), im = product(atoms.im, gains);  // (carriers, T)
   // The correlation of two responses at a shift is the Gram entry of their product and that shift's column.
@@ -20,7 +20,8 @@ Vec unexplained_shifts(const Operator& op, const Posterior& posterior) {
   const double step = kShiftStep * op.resolution;
   const Index reach = std::min<Index>(kMaxJump / step, kMaxShifts) + 2;
   const Vec trials = Vec::LinSpaced(2 * reach + 1, -reach * step, reach * step);
-  const Mat heights = op.gram(op.atoms(trials), products).cwiseAbs2();
+  const Mat heights =
+      op.Operator::gram({trials, {}, {}, op.whole_factor(op.atoms(trials))}, products).cwiseAbs2();
   Vec shifts = Vec::Zero(pairs);
   for (Index t = 0; t < pairs; ++t) {
     const Index top = place_of_max(&heights(0, t), heights.rows());

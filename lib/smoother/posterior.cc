@@ -1,4 +1,3 @@
-#include <gnuradio/skts/numeric/lane_products.h>
 #include <gnuradio/skts/smoother/posterior.h>
 
 namespace skts {
@@ -18,7 +17,7 @@ class NormalMatrix {
         atoms_(f.geometry->atoms),
         mixing_(f.mixing.cast<Single>()),
         unmixing_(mixing_.adjoint()) {
-    if (f.eigenmodes->borrowed() && !atoms_.table.empty()) tabulate_modes(f);
+    if (f.eigenmodes->borrowed()) tabulate_modes(f);
     const Index rank = f.functions.cols(), cycle = op.cycle;
     const Eigen::MatrixXf functions = f.functions.cast<float>();
     if (!outliers_.empty() || rank * cycle >= op.symbols()) {
@@ -68,20 +67,8 @@ class NormalMatrix {
 
   // The strong modes take the place of the atoms. The others are left at zero.
   void tabulate_modes(const Factorisation& f) {
-    const Index atoms = f.atoms(), width = lanes_for(atoms), rows = count(atoms_.table) / width;
     const Index lanes = lanes_for((f.snr.array() > kNegligibleMode * f.dof).count());
-    const Index strong = std::min(lanes * kLanes, atoms);
-    if (strong == 0) return;
-    Lanes mixing(atoms * lanes);
-    for (Index k = 0; k < atoms; ++k) split(&unmixing_(0, k), strong, mixing.data() + k * lanes);
-    strong_.positions.resize(strong), strong_.table.resize(rows * lanes);
-    Meter::add(2 * rows * atoms * lanes);
-    std::vector<Single> row(atoms);
-    for (Index c = 0; c < rows; ++c) {
-      interleave(atoms_.table.data() + c * width, atoms, row.data());
-      combine([&](Index k) { return mixing.data() + k * lanes; }, lanes, row.data(), atoms,
-              strong_.table.data() + c * lanes);
-    }
+    if (lanes) strong_ = op_.mixtures(atoms_, unmixing_.topRows(std::min(lanes * kLanes, f.atoms())));
   }
 
   const Operator& op_;

@@ -85,6 +85,34 @@ def test_smoother_is_exact_with_a_grid_of_atoms_and_with_pilots_that_recur(core,
         assert ours[2] == pytest.approx(likelihood, abs=0.5)
 
 
+@pytest.mark.parametrize(
+    "carriers",
+    [
+        [7],
+        [-3, 4],
+        USED,
+        USED[::6],
+        np.r_[-300:0:3, 1:300:3],
+        [-500, -499, 3, 200, 511],
+        np.r_[-400:-380, 300:340],
+    ],
+    ids=len,
+)
+@pytest.mark.parametrize("atoms", [1, 7, 19])
+def test_the_evidence_of_one_symbol_is_exact_on_any_set_of_carriers(core, carriers, atoms):
+    """It rests on the Gram matrix, which is summed in blocks of carriers whose size follows the set."""
+    rng, carriers = np.random.default_rng(atoms), np.array([carriers])
+    delays, powers = rng.uniform(-20, 200, atoms), rng.uniform(0.1, 1, atoms)
+    columns = steering(carriers, delays)
+    y = columns @ normal(rng, atoms) + 0.1 * normal(rng, *carriers.shape)
+
+    [ours] = core.smooth_batch([y], carriers, [0.0], FFT_LEN, delays, powers, 0, 0, 0, 0.01)
+
+    _, variance, likelihood = dense_posterior(y, columns, powers, np.ones((1, 1)), 0.01)
+    np.testing.assert_allclose(ours[1], variance, rtol=1e-4)
+    assert ours[2] == pytest.approx(likelihood, abs=0.02)
+
+
 @pytest.mark.parametrize("times", [[7.5], [0, 3, 29], np.arange(30.0)], ids=len)
 @pytest.mark.parametrize("doppler", [0.002, 0.1])
 def test_a_run_of_carriers_gets_the_response_of_the_same_carriers_shuffled(core, times, doppler):

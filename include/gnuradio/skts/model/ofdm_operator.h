@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../numeric/fft.h"
-#include "operator.h"
+#include "carrier_blocks.h"
 
 namespace skts {
 
@@ -35,6 +35,9 @@ class OfdmOperator : public Operator {
   OfdmOperator(const Pilots& pilots, const OfdmSettings& settings);
 
   Atoms atoms(const Vec& positions) const override;
+  Atoms mixtures(const Atoms& atoms, const Eigen::Ref<const Eigen::MatrixXcf>& adjoint) const override;
+  Split whole_factor(const Atoms& atoms) const override;
+  CMat gram(const Atoms& left, const Atoms& right) const override;
   Grams grams(const Atoms& atoms) const override;
   Vec energies(const Atoms& atoms) const override {
     return Vec::Constant(atoms.positions.size(), grid_energy(0));
@@ -55,19 +58,18 @@ class OfdmOperator : public Operator {
   const Index fft_len;
 
  private:
-  Split factor(const Vec& positions) const;
-  Lanes columns_of(const Split& factor) const;
+  Lanes columns_of(const Lanes& table, Index atoms) const;
   void synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const override;
   void analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const override;
+  void round_trip(const Atoms& atoms, Index t, std::complex<float>* gains, Lanes& work) const override;
   CMat all_rows(const Atoms& atoms, Index t) const override;
   Scan transform(const Lanes& rows, const CMat& filters, Index first_bin, Index bins) const;
 
   std::vector<std::int64_t> used_;  // the carriers that have a pilot, ascending
   std::vector<int> entry_;          // for each padded row, its place in `used_`
-  std::vector<int> runs_;           // where runs of neighbours begin in `used_`, and its size
   std::vector<int> slots_;          // for each of `used_`, its place in the FFT buffer
   std::vector<Floats> magnitudes_, frequencies_;
-  Vec weights_1_, weights_2_;  // the factor weights times the carrier's frequency and its square
+  CarrierBlocks blocks_;  // of `used_`
   LaneFft fft_;
   Index first_bin_ = 0;
 };

@@ -19,7 +19,8 @@ struct Atoms {
   Lanes columns;  // for each symbol of the cycle, its K columns: see Operator::column. Or, if those would not
                   // fit the cache,
   Lanes table;    // the conjugate of each distinct row, with the atoms across the lanes
-  Split factor;   // F (any, K), in double precision, with sum_t A_t^H A_t = F^H diag(factor weights) F
+  Split factor;   // F (any, K), in double precision, with sum_t A_t^H A_t = F^H diag(factor weights) F, or
+                  // a shorter form of it, still with a column for each atom: see Operator::whole_factor
 };
 
 // Sums over the batch of A^H A, A^H D and D^H D, with D the derivative of the columns A by position.
@@ -43,6 +44,12 @@ class Operator {
   virtual ~Operator() = default;
 
   virtual Atoms atoms(const Vec& positions) const = 0;
+  // Atoms that stand for A adjoint^H in `normal`, or none if they would be no faster than A.
+  virtual Atoms mixtures(const Atoms&, const Eigen::Ref<const Eigen::MatrixXcf>& /*adjoint*/) const {
+    return {};
+  }
+  // F, as the default of `gram` reads it.
+  virtual Split whole_factor(const Atoms& atoms) const { return atoms.factor; }
   // The default suits whole positions, which have no derivative.
   virtual Grams grams(const Atoms& atoms) const;
   // The diagonal of gram(atoms, atoms).
@@ -59,8 +66,8 @@ class Operator {
   // Both in turn and in place, on a column of `gains` for each of the first symbols. The padded rows
   // `left_out`, which ascend, do not count.
   void normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices& left_out) const;
-  CMat gram(const Atoms& left, const Atoms& right) const;  // sum_t left_t^H right_t
-  Lanes pack(const CVec& values) const;                    // from the symbols' values, end to end
+  virtual CMat gram(const Atoms& left, const Atoms& right) const;  // sum_t left_t^H right_t
+  Lanes pack(const CVec& values) const;                            // from the symbols' values, end to end
   // A_t, with zeros in the padded rows `left_out`, which ascend.
   CMat rows(const Atoms& atoms, Index t, const Indices& left_out = {}) const;
   // |scan|^2 over the grid's energy.
@@ -99,6 +106,8 @@ class Operator {
   // One symbol's rows from its gains, and the rows' correlations with the atoms. The defaults read `columns`.
   virtual void synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const;
   virtual void analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const;
+  // Both in turn and in place. `work` may grow.
+  virtual void round_trip(const Atoms& atoms, Index t, std::complex<float>* gains, Lanes& work) const;
   virtual CMat all_rows(const Atoms& atoms, Index t) const;
 
   void lay_out(Indices symbol_counts);

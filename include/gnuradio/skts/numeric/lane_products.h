@@ -31,6 +31,19 @@ inline void totals(const Vector* re, const Vector* im, std::complex<float>* out)
   _mm256_storeu_ps(reinterpret_cast<float*>(out),
                    _mm256_blend_ps(a, b, 0xf0) + _mm256_permute2f128_ps(a, b, 0x21));
 }
+
+// out[j] holds number j after `first` of each of the eight rows, for j below four.
+inline void transpose(const Lane* const* rows, Index first, Vector* out) {
+  const auto pair = [&](Index i) {
+    return _mm256_loadu2_m128(reinterpret_cast<const float*>(rows[i + 4]) + first,
+                              reinterpret_cast<const float*>(rows[i]) + first);
+  };
+  const Vector a = pair(0), b = pair(1), c = pair(2), d = pair(3);
+  const Vector low_ab = _mm256_unpacklo_ps(a, b), high_ab = _mm256_unpackhi_ps(a, b);
+  const Vector low_cd = _mm256_unpacklo_ps(c, d), high_cd = _mm256_unpackhi_ps(c, d);
+  out[0] = _mm256_shuffle_ps(low_ab, low_cd, 0x44), out[1] = _mm256_shuffle_ps(low_ab, low_cd, 0xee);
+  out[2] = _mm256_shuffle_ps(high_ab, high_cd, 0x44), out[3] = _mm256_shuffle_ps(high_ab, high_cd, 0xee);
+}
 #else
 constexpr Index kBlock = 2;
 using Vector = Floats;
@@ -41,6 +54,12 @@ inline Vector nothing() { return Floats::Zero(); }
 
 inline void totals(const Vector* re, const Vector* im, std::complex<float>* out) {
   for (Index j = 0; j < kBlock; ++j) out[j] = {re[j].sum(), im[j].sum()};
+}
+
+inline void transpose(const Lane* const* rows, Index first, Vector* out) {
+  for (Index i = 0; i < kLanes; ++i) {
+    for (Index j = 0; j < 4; ++j) out[j][i] = reinterpret_cast<const float*>(rows[i])[first + j];
+  }
 }
 #endif
 
@@ -98,6 +117,23 @@ void interleave(const Lane* lanes, Index size, std::complex<Real>* values) {
     for (Index i = 0; i < kLanes; ++i) give(i);
   }
   for (Index i = 0; i < size; ++i) give(i);
+}
+
+// out[k stride] = `scale` times the conjugates of number k of eight rows, for each k below `size`.
+inline void transpose_conjugate(const Lane* const* rows, Index size, const Floats& scale, Lane* out,
+                                Index stride) {
+  using namespace lane_detail;
+  const Vector by = load(scale), back = -by;
+  for (Index k = 0; k < size; k += 4) {
+    Vector re[4], im[4];
+    const Index first = k + k / kLanes * kLanes;
+    transpose(rows, first, re), transpose(rows, first + kLanes, im);
+#pragma GCC unroll 4
+    for (Index j = 0; j < 4; ++j) {
+      if (k + j == size) return;
+      store(re[j] * by, out[(k + j) * stride].re), store(im[j] * back, out[(k + j) * stride].im);
+    }
+  }
 }
 
 // out = the sum over k below `size` of by[k] column(k)
