@@ -1,13 +1,16 @@
 """The DVB-T receiver, behind GNU Radio's own transmitter."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from gnuradio import dtv
 from gnuradio.blocks import stream_to_vector, vector_to_stream
+from gnuradio.skts.blocks._transport import Counts
 from gnuradio.skts.channels.filtering import FadingFilter
 from gnuradio.skts.experiments.broadcast import REED_SOLOMON, Broadcast, decode, through
 from gnuradio.skts.experiments.studies.links.dvbt import RATE, TABLE_A1_DB, TU6
-from gnuradio.skts.standards.dvbt.outer import encoded
+from gnuradio.skts.standards.dvbt import outer
 from gnuradio.skts.standards.dvbt.receiver import Receiver
 from gnuradio.skts.standards.dvbt.tps import CODE_RATES, MODULATIONS, Tps, TpsReader
 from scipy.signal import resample
@@ -70,7 +73,7 @@ def test_offsets_and_swapped_parts_are_found():
     assert last["mer_db"] == pytest.approx(25 + 10 * np.log10(2048 / 1705) - 0.33, abs=0.4)
 
 
-@pytest.mark.parametrize("echoes", [{490: 1j}, {-90: 0.7, 400: 0.7j}], ids=str)
+@pytest.mark.parametrize("echoes", [{490: 1j}, {341: 1}, {-90: 0.7, 400: 0.7j}], ids=str)
 def test_echoes_that_fill_the_guard_are_placed_and_do_no_harm(echoes):
     packets, samples = programme(SYMBOLS)
     found, reports = receive(packets, samples + sum(gain * np.roll(samples, n) for n, gain in echoes.items()))
@@ -91,6 +94,43 @@ def test_an_echo_that_appears_beyond_the_range_is_not_left_as_its_alias():
     )
 
 
+@pytest.mark.parametrize("delay", [460, -460])
+def test_a_batch_ends_where_a_strong_echo_appears(delay):
+    packets, samples = programme(SYMBOLS)
+    echo = 0.9 * np.roll(samples, delay) * (np.arange(len(samples)) >= 150 * 2560)
+    found, reports = receive(packets, samples + echo)
+    assert_all(found)
+    assert min(abs(report["time_s"] * RATE / 2560 - 150) for report in reports) < 1
+    assert max(report["doppler_hz"] for report in reports) < 50
+
+
+def test_a_break_costs_only_the_packets_at_it():
+    packets, samples = programme(SYMBOLS)
+    found, _ = receive(packets, np.r_[samples[:HALF], samples[HALF + 12_345 :]])
+    assert set(found) >= {*range(whole(160)), *range(whole(175), whole(SYMBOLS))}
+
+
+def test_errors_are_mended_and_counted_and_bad_packets_left_out():
+    rng = np.random.default_rng(0)
+    places = np.arange(100, dtype=np.uint8) % 8
+    sent = outer.with_syncs(np.column_stack([places, rng.integers(256, size=(100, 187), dtype=np.uint8)]))
+    codewords = np.column_stack([places, sent[:, 1:], outer.parity(sent)])
+    codewords[3, 5:13] ^= 3
+    codewords[32, 200] ^= 7
+    codewords[40, 1:10] ^= 1
+    codewords[99, 190:199] ^= 1
+    stream = bytearray()
+    counts = decode(
+        SimpleNamespace(push=np.copy, flush=lambda: codewords[:0]),
+        np.split(codewords, [1, 50]),
+        stream.extend,
+    )
+    assert np.array_equal(
+        np.reshape(stream, (-1, 188)), np.delete(outer.descrambled(sent, places), [40, 99], 0)
+    )
+    assert counts == Counts(98, 2, 19)
+
+
 def test_fast_fading():
     packets, samples = programme(SYMBOLS)
     found, reports = receive(packets, FadingFilter(TU6, 200 / RATE, seed=1).push(samples)[0])
@@ -104,8 +144,10 @@ def test_fast_fading():
         lambda x: x + 30 * noise(1, len(x)) * np.isin(np.arange(len(x)) // 20, [9e3, 17e3, 30e3]),
         lambda x: shifted(x, 2e3) + 0.2,
         lambda x: x * np.where(np.arange(len(x)) < HALF, 4, 1),
+        lambda x: x + shifted(np.ones(len(x)), 1.2345e6),
+        lambda x: np.r_[x[: HALF - 100], x[HALF:]],
     ],
-    ids=["impulses", "DC", "gain step"],
+    ids=["impulses", "DC", "gain step", "a tone as strong as the signal", "part of a guard lost"],
 )
 def test_faults_of_a_radio_cost_no_packet(harm):
     packets, samples = programme(SYMBOLS)
@@ -171,7 +213,7 @@ def test_parity_is_that_of_the_stock_encoder():
         dtv.dvbt_reed_solomon_enc(*REED_SOLOMON, 1),
         vector_to_stream(1, 204),
     )
-    assert np.array_equal(encoded(packets).ravel(), stock)
+    assert np.array_equal(np.hstack([packets, outer.parity(packets)]).ravel(), stock)
 
 
 def test_a_wrong_tps_bit_fails_the_check():

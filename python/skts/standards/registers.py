@@ -17,10 +17,14 @@ def register(start: ArrayLike, taps: tuple[int, ...], length: int) -> Array:
     order = len(first)
     bits = np.zeros((length, *first.shape[1:]), np.uint8)
     bits[:order] = first
-    stride = order - max(taps)
-    for n in range(0, length - order, stride):
-        count = min(stride, length - order - n)
-        bits[n + order : n + order + count] = sum(bits[n + tap : n + tap + count] for tap in taps) % 2
+    done, spread = order, 1
+    while done < length:
+        # Squaring the polynomial spreads its taps twice as wide, which gives twice the bits in one step.
+        spread *= 2 if done >= 2 * order * spread else 1
+        count, n = min((order - max(taps)) * spread, length - done), done - order * spread
+        for tap in taps:
+            bits[done : done + count] ^= bits[n + tap * spread :][:count]
+        done += count
     return bits
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -45,6 +45,11 @@ class Mode:
         return 8 / 7 * self.bandwidth_hz / self.fft_len
 
     @property
+    def sample_s(self) -> float:
+        """The transmitter's sample period, in which delays are counted."""
+        return 7 / 8 / self.bandwidth_hz
+
+    @property
     def cp_s(self) -> float:
         return 1 / (self.guard * self.spacing_hz)
 
@@ -61,12 +66,12 @@ class Mode:
     def occupied_hz(self) -> float:
         return (2 * self.edge + 1) * self.spacing_hz
 
-    @property
+    @cached_property
     def continual(self) -> Array:
         """The carriers that hold a pilot in every symbol (4.5.4)."""
         return self._repeated(_CONTINUAL)
 
-    @property
+    @cached_property
     def tps(self) -> Array:
         """The carriers of the transmission parameter signalling (4.6)."""
         return self._repeated(_TPS)

@@ -43,9 +43,9 @@ class Framer:
 
     def push(self, bits: Array) -> Array:
         bits = np.concatenate([self._bits, bits])
-        checked = 0
         pieces = []
         # A part at a time, so that a slip costs the packets around it and no more.
+        checked = self._flawless(bits)
         while len(bits) - checked >= (_SEARCH_ROWS + 1) * _CODEWORD_BITS:
             part = bits[checked:][: (_SEARCH_ROWS + 1) * _CODEWORD_BITS]
             if not self._holds(part) and (moved := self._search(part)):
@@ -59,6 +59,19 @@ class Framer:
     def finish(self, bits: Array) -> Array:
         """As `push`, for the last bits."""
         return np.concatenate([self.push(bits), self._take(self._bits)])
+
+    def _flawless(self, bits: Array) -> int:
+        """How many of `bits`, in whole parts, have every sync byte right. One look at all spares many."""
+        parts = (len(bits) // _CODEWORD_BITS - 1) // _SEARCH_ROWS
+        if self._place is None or parts < 1:
+            return 0
+        rows = parts * _SEARCH_ROWS
+        heads = np.packbits(bits[: rows * _CODEWORD_BITS].reshape(rows, -1)[:, :8])
+        if len(wrong := np.flatnonzero(heads != self._syncs(self._place, rows))):
+            parts = int(wrong[0]) // _SEARCH_ROWS
+        self.byte_error_rate *= (1 - _RATE_GAIN) ** parts
+        self.synced |= parts > 0
+        return parts * _SEARCH_ROWS * _CODEWORD_BITS
 
     def _holds(self, bits: Array) -> bool:
         """Whether the sync bytes are where they were. A part is whole groups, so `_place` is true of each."""
@@ -109,10 +122,10 @@ def with_syncs(codewords: Array) -> Array:
     return np.column_stack([_SYNCS[codewords[:, 0]], codewords[:, 1:]])
 
 
-def encoded(packets: Array) -> Array:
-    """The codewords (N, 204) of `packets` (N, 188). The code is linear, so each byte adds its own parity."""
+def parity(packets: Array) -> Array:
+    """What the code appends (N, 16) to `packets` (N, 188). It is linear, so each byte adds its own."""
     rows = _parities().take(packets.T + 256 * np.arange(PACKET_BYTES)[:, None], axis=0)
-    return np.hstack([packets, np.bitwise_xor.reduce(rows).view(np.uint8)])
+    return np.bitwise_xor.reduce(rows).view(np.uint8)
 
 
 @cache

@@ -14,14 +14,18 @@ _ADVANCES = np.linspace(-0.5, 0.5, 129)
 """The places tried for the window, in guards about the middle of the paths."""
 _RINGING = 1e-4
 """What the square of a path's distance from the middle of the guard costs, beside its overhang."""
+_LEAST_GAP = 0.15
+"""Of the period. The range may end in a gap this wide; echoes within a guard leave one of 0.25."""
+_SPAN_COST = 0.01
+"""An echo too weak to show in the guards is put on the side where it is nearer to the others."""
 _OVER_NOISE = 3
 """By which a path stands out of the median of the symbols' mean PDP."""
 _OWN_SHARE = 0.3
 """Of the power at a delay, which is steady from symbol to symbol if a path is there and not just an alias."""
 
 
-def rough_delays(mode: Mode, carriers: Array, responses: Array) -> Array:
-    """Where there is power, modulo a third of a symbol, by the `responses` on all scattered pilots (T, K).
+def rough(mode: Mode, carriers: Array, responses: Array) -> tuple[Array, Array]:
+    """Delays, modulo a third of a symbol, and powers, by the `responses` on all scattered pilots (T, K).
 
     One symbol's CIR has three aliases of each path, which turn by quarters from symbol to symbol.
     """
@@ -33,7 +37,35 @@ def rough_delays(mode: Mode, carriers: Array, responses: Array) -> Array:
     heard = power > max(_OVER_NOISE * np.median(power), WEAKEST_PATH * power.max())
     own = (heard & (steady > _OWN_SHARE * power)).reshape(SCATTERED_PERIOD, -1)
     # Paths on each other's aliases may cancel, and then any of the four may be one.
-    return np.flatnonzero(heard & (own | ~own.any(axis=0)).ravel()) * mode.fft_len / (3 * size)
+    places = np.flatnonzero(heard & (own | ~own.any(axis=0)).ravel())
+    return places * mode.fft_len / (3 * size), power[places]
+
+
+def cuts(delays: Array, period: float) -> Array:
+    """Where, modulo `period`, a range of delays may end: amid each wide gap between `delays`."""
+    places = np.sort(delays % period)
+    gaps = np.diff(places, append=places[0] + period)
+    return (places + gaps / 2)[gaps >= min(_LEAST_GAP * period, gaps.max())]
+
+
+def unwrapped(
+    delays: Array, powers: Array, period: float, guard: float, advances: Array, shown: Array
+) -> Array:
+    """The `delays`, each moved by whole periods to where the guards have it.
+
+    `shown` is in proportion to the power of the paths that are in their guard at each of `advances`.
+    """
+    running = np.cumsum(shown - shown.mean())
+
+    def fit(placed: Array) -> float:
+        """The correlation of `shown` with what these paths would show."""
+        ends = np.searchsorted(advances, [-placed, guard - placed]).clip(0, len(advances) - 1)
+        steps = np.bincount(ends.ravel(), np.r_[powers, -powers], len(advances))
+        match = abs(np.sum(powers * (running[ends[1]] - running[ends[0]])))
+        return float(match / (np.cumsum(steps).std() + 1e-30)) * (1 - _SPAN_COST * np.ptp(placed) / period)
+
+    lows = (cuts(delays, period) % period - period * np.arange(3)[:, None]).ravel()
+    return max((low + (delays - low) % period for low in lows), key=fit)
 
 
 def profile(estimate: OfdmEstimate) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...estimation import checks
 from ...estimation.streaming.buffer import SampleBuffer
-from ...phy import Array
+from ...phy import Array, notch
 from . import acquisition, tracking
 from .inner import InnerDecoder
 from .mode import FFT_LENS, GUARDS, Mode, modes
@@ -76,6 +76,8 @@ class Receiver:
         self.reports: list[dict[str, Any]] = []
         """One for each search that fails and each batch. Whoever reads them clears the list."""
         self._samples = SampleBuffer()
+        edge = Mode(FFT_LENS[0], GUARDS[0], 1.0).edge
+        self._notch = notch.for_ofdm(FFT_LENS[0], np.arange(-edge, edge + 1))
         self._search_at = self._misses = 0
         self._tracker: Tracker | None = None
         self._mode: Mode | None = None
@@ -87,7 +89,7 @@ class Receiver:
 
     def push(self, samples: Array) -> Array:
         """The codewords that the next finite `samples` complete, as `Framer` gives them."""
-        self._samples.append(samples)
+        self._samples.append(self._notch.run(samples))
         return self._run(ended=False)
 
     def flush(self) -> Array:
@@ -116,7 +118,7 @@ class Receiver:
         # Two symbols more allow for a window that moves.
         if tracker.available() < (tracking.FEWEST_SYMBOLS if ended else wanted + 2):
             return False
-        if batch := tracker.step(min(wanted, tracker.available())):
+        if batch := tracker.step(min(wanted, tracker.available()), ended):
             self._take(tracker, batch)
         else:
             self._stop_decoding()
@@ -189,7 +191,7 @@ class Receiver:
 
     def _report(self, tracker: Tracker, batch: Batch) -> dict[str, Any]:
         mode, timing, estimate, tps = tracker.mode, tracker.timing, batch.estimate, self._tps()
-        sample_us = 1e6 / (mode.fft_len * mode.spacing_hz)
+        sample_us = 1e6 * mode.sample_s
         delays, powers = estimate.delays, estimate.powers
         power = powers.sum() + estimate.scatter[1].sum()
         lock, reason = self._lock()

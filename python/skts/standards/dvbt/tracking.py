@@ -18,19 +18,15 @@ from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
 from ...phy.sync.timing import TAPER_LEN, Timing
-from . import paths
+from . import continual, paths
 from .mode import SCATTERED_PERIOD, Mode
 from .transform import Transform, is_wide, without_impulses, without_neighbours
 
 BATCH_SYMBOLS = {2048: 64, 8192: 32}
 FEWEST_SYMBOLS = SCATTERED_PERIOD
 _SETTLING_SYMBOLS = 32
-_WINDOW_PARTS = 8
-"""The first window is placed to about this part of a guard."""
 _NEIGHBOUR_LEVEL = 0.3
 """Against the channel's amplitude. A weaker neighbour leaks less than -45 dB into it, and is left in."""
-_PRESENT_SCORE = 12
-"""Of the continual pilots, in variances. Noise reaches it in one batch of 160,000."""
 _USED_SHARE = 0.95
 """Of the period after which the scattered pilots see delays repeat."""
 _RANGE_GUARDS = 4
@@ -39,8 +35,6 @@ _EXTENT_MARGIN = 16
 """How far beyond the rough delays a search from nothing looks."""
 _RANGE_SLACK = 0.05
 """The share of its width by which the range may be off centre."""
-_LEAST_GAP = 0.15
-"""Of the period. The range may end in a gap this wide; echoes within a guard leave one of 0.25."""
 _MISFIT = 2.0
 """The TPS cells' error, in variances, from which a path may have been taken for its alias."""
 _LONGEST_REST = 32
@@ -99,7 +93,7 @@ class Tracker:
         self._batches = self._rest = self._failed_trials = 0
         self._estimate: OfdmEstimate | None = None
         self._transform: Transform | None = None
-        self._filtered = False
+        self._filtered = self._broken = False
         self._last_profile: tuple[Array, Array] | None = None
         # Each symbol's pilots in a random order, so that the first few of them leave no further aliases.
         shuffled = np.random.default_rng(0).permutation
@@ -119,17 +113,28 @@ class Tracker:
         last_s = self.timing.time_s(self._samples.end - 2 * TAPER_LEN) + self.timing.advance_s
         return math.floor((last_s - 1 / self.mode.spacing_hz) / self.mode.symbol_s) + 1 - self._next
 
-    def step(self, count: int) -> Batch | None:
-        """The next `count` symbols, or None if the signal is gone."""
+    def step(self, count: int, ended: bool) -> Batch | None:
+        """The next `count` symbols or those before a break; None if the signal is gone.
+
+        If the stream has `ended`, a break must leave enough symbols to settle on.
+        """
         self._transform = self._transform or self._settled(min(count, _SETTLING_SYMBOLS))
         starts_s = (self._next + np.arange(count)) * self.mode.symbol_s
         received = self._transform(*self._held(count), starts_s)
-        timing = self.timing
-        if not (estimate := self._follow(received)):
+        steady, timing = received[:, self._continual], self.timing
+        # The symbol in which a break falls is like neither side, so it is left out of the estimate.
+        first = min(self._broken, count - FEWEST_SYMBOLS)
+        stop = min(max(first + continual.unbroken(steady[first:]), first + FEWEST_SYMBOLS), count)
+        stop = count if ended and self.available() - stop < _SETTLING_SYMBOLS // 2 else stop
+        if not (estimate := self._follow(received[:stop], first, continual.turn(steady[first:stop]))):
             return None
+        received = received[:stop]
         batch = Batch(self._next, received, *self.channel(received, estimate, timing), estimate)
-        self._next += count
+        self._next += stop
         self._batches += 1
+        self._broken = stop < count
+        if self._broken:
+            self._transform = self._estimate = self._last_profile = None
         return batch
 
     def channel(self, received: Array, estimate: OfdmEstimate, timing: Timing) -> tuple[Array, Array]:
@@ -139,15 +144,16 @@ class Tracker:
         """
         edge = self.mode.edge
         carriers = np.arange(-edge, edge + 1)
-        response = estimate.response(carriers, single=True)
-        pilots = self.pilots(estimate.times, _WATCHED_PILOTS)
+        numbers = self._next + np.arange(len(received))
+        response = estimate.response(carriers, numbers, single=True)
+        pilots = self.pilots(numbers, _WATCHED_PILOTS)
         seen, expected = self._at(pilots, received), self._at(pilots, response)
         expected *= self.mode.pilot_values(pilots)
         # The median ignores the few pilots under a tone.
         own = np.sort(abs(seen - expected))[:, _WATCHED_PILOTS // 2] ** 2 / math.log(2)
         own *= 1 - 2 / math.sqrt(pilots.shape[1])
         least = max(estimate.noise_var, _LEAST_NOISE * float(np.mean(abs(seen) ** 2)))
-        error_var = estimate.error_var(carriers[::VARIANCE_STEP], single=True)
+        error_var = estimate.error_var(carriers[::VARIANCE_STEP], numbers, single=True)
         self._choose_pilots(float(error_var.mean()) / least, len(received))
         error_var += np.maximum(own, least)[:, None]
         return response, error_var
@@ -170,22 +176,42 @@ class Tracker:
         """Place a first window by the next `count` symbols, and return a transform that suits their level.
 
         E x[n + N] conj(x[n]) is the power of the paths that are in their guard at sample n, which bring no
-        interference to a window that opens there. The mean over a whole guard breaks ties.
+        interference to a window that opens there. Through the best such window, the pilots show the paths.
         """
         samples, timing = self._held(count)
         if is_wide(self.mode, timing.rate):
             alone = without_neighbours(samples, self.mode, timing)
             self._filtered = abs(samples - alone).mean() > _NEIGHBOUR_LEVEL * abs(alone).mean()
             samples = alone
-        gain = 1 / max(float(abs(samples[::7]).mean(dtype=float)), 1e-30)
+        # Of the parts, since NumPy rounds a complex magnitude according to where the array lies in memory.
+        gain = 1 / max(float(abs(samples.view(np.float32)[::7]).mean(dtype=float)), 1e-30)
         guard_len, lag = round(self.mode.cp_s * timing.rate), round(timing.rate / self.mode.spacing_hz)
-        advances = np.arange(-guard_len, 2 * guard_len)
-        starts = np.rint(timing.sample((self._next + np.arange(count - 1)) * self.mode.symbol_s)).astype(int)
-        places = starts[:, None] - advances
+        steps = np.arange(-guard_len, 2 * guard_len)
+        numbers = self._next + np.arange(count)
+        starts = np.rint(timing.sample(numbers[:-1] * self.mode.symbol_s)).astype(int)
+        places = starts[:, None] - steps
         power = np.mean(samples[places + lag] * gain * (samples[places] * gain).conj(), axis=0)
-        score = sum(abs(uniform_filter1d(power, max(guard_len // parts, 1))) for parts in (1, _WINDOW_PARTS))
-        self.timing = replace(self.timing, advance_s=float(advances[np.argmax(score)] / timing.rate))
-        return Transform(self.mode, timing.rate, gain)
+        advances = steps * self.mode.fft_len / lag
+        advance = float(advances[np.argmax(abs(uniform_filter1d(power, guard_len)))])
+        self._centre = self._guard / 2 - advance
+        transform, sample_s = Transform(self.mode, timing.rate, gain), self.mode.sample_s
+        received = transform(
+            samples, replace(timing, advance_s=advance * sample_s), numbers * self.mode.symbol_s
+        )
+        delays, powers = self._rough(received, numbers)
+        if len(delays):
+            delays = paths.unwrapped(delays, powers, self._period, self._guard, advances, power)
+            advance = paths.best_advance(delays, powers, self._guard)
+            self._centre, self._anchor = (
+                float(delays.min() + delays.max()) / 2,
+                float(delays[powers.argmax()]),
+            )
+        self.timing = replace(self.timing, advance_s=advance * sample_s)
+        return transform
+
+    def _rough(self, received: Array, numbers: Array) -> tuple[Array, Array]:
+        pilots = self.pilots(numbers)
+        return paths.rough(self.mode, pilots, self._at(pilots, received) / self.mode.pilot_values(pilots))
 
     def _span(self, count: int) -> tuple[int, int]:
         """Samples that hold the next `count` symbols, wherever the window may go."""
@@ -206,48 +232,40 @@ class Tracker:
         samples = without_neighbours(samples, self.mode, self.timing) if self._filtered else samples
         return samples, self.timing.renumbered(-start)
 
-    def _follow(self, received: Array) -> OfdmEstimate | None:
-        """Estimate the channel of the next symbols, and steer by it."""
-        steady = received[:, self._continual]
-        steady = steady / np.maximum(abs(steady), 1e-20)
-        turns = steady[1:] * steady[:-1].conj()
-        if not abs(turns.sum()) ** 2 > _PRESENT_SCORE * turns.size:
+    def _follow(self, received: Array, first: int, turn: float | None) -> OfdmEstimate | None:
+        """Estimate the channel of the next symbols, from row `first` on, and steer by it."""
+        if turn is None:
             return None
-        estimate = self._without_aliases(
-            received,
-            self._fitted(received, self._range(received, self._centre, self._estimate), self._estimate),
-        )
+        received, numbers = received[first:], self._next + np.arange(first, len(received))
+        if not (estimate := self._fitted(received, numbers, self._centre, self._estimate)):
+            return None
+        # Only a path that is new can have been taken for its alias.
+        if self._failed_trials or not (
+            self._estimate and np.array_equal(estimate.delays, self._estimate.delays)
+        ):
+            estimate = self._without_aliases(received, estimate)
         self._estimate = estimate
-        self._steer(estimate, float(np.angle(turns.sum())) / (2 * np.pi))
+        self._steer(estimate, turn)
         return estimate
 
-    def _range(self, received: Array, centre: float, start: OfdmEstimate | None) -> tuple[float, float]:
-        """Where to look for paths. A search from nothing is slow, so it looks only where there is power."""
-        low, high = centre - self._width / 2, centre + self._width / 2
-        if start:
-            return low, high
-        pilots = self.pilots(self._next + np.arange(len(received)))
-        rough = paths.rough_delays(
-            self.mode, pilots, self._at(pilots, received) / self.mode.pilot_values(pilots)
-        )
-        rough = low + (rough - low) % self._period
-        if not len(rough := rough[rough < high]):
-            return low, high
-        return max(rough.min() - _EXTENT_MARGIN, low), min(rough.max() + _EXTENT_MARGIN, high)
-
     def _fitted(
-        self, received: Array, delay_range: tuple[float, float], start: OfdmEstimate | None
-    ) -> OfdmEstimate:
-        numbers = self._next + np.arange(len(received))
-        span = self._span_of_paths if start else delay_range[1] - delay_range[0]
-        wanted = max(self._pilots_wanted, _PILOTS_PER_DELAY * span)
+        self, received: Array, numbers: Array, centre: float, start: OfdmEstimate | None
+    ) -> OfdmEstimate | None:
+        """A search from nothing is slow, so it looks only where there is power. None if there is none."""
+        low, high = centre - self._width / 2, centre + self._width / 2
+        if not start:
+            rough = low + (self._rough(received, numbers)[0] - low) % self._period
+            if not len(rough := rough[rough < high]):
+                return None
+            low, high = max(rough.min() - _EXTENT_MARGIN, low), min(rough.max() + _EXTENT_MARGIN, high)
+        wanted = max(self._pilots_wanted, _PILOTS_PER_DELAY * (self._span_of_paths if start else high - low))
         pilots = self.pilots(numbers, math.ceil(wanted / len(numbers)))
         return estimate_ofdm(
             self._at(pilots, received),
             self.mode.pilot_values(pilots),
             pilots,
             fft_len=self.mode.fft_len,
-            delay_range=delay_range,
+            delay_range=(low, high),
             times=numbers,
             start=start,
         )
@@ -269,14 +287,13 @@ class Tracker:
             return estimate
         self._failed_trials += 1
         self._rest = min(1 << min(self._failed_trials, 16), _LONGEST_REST)
-        places = np.sort(delays[powers > paths.WEAKEST_PATH * powers.max()] % self._period)
-        gaps = np.diff(places, append=places[0] + self._period)
-        for cut in (places + gaps / 2)[gaps > _LEAST_GAP * self._period]:
+        strong = delays[powers > paths.WEAKEST_PATH * powers.max()]
+        for cut in paths.cuts(strong, self._period):
             centre = self._anchor + (cut - self._anchor) % self._period - self._period / 2
-            if (abs(delays[powers > paths.WEAKEST_PATH * powers.max()] - centre) < self._period / 2).all():
+            if (abs(strong - centre) < self._period / 2).all():
                 continue  # That is the present reading.
-            other = self._fitted(received, self._range(received, centre, None), None)
-            if (less := self._misfit(received, other)) < misfit:
+            other = self._fitted(received, estimate.times.astype(int), centre, None)
+            if other and (less := self._misfit(received, other)) < misfit:
                 estimate, misfit, self._centre = other, less, centre
         return estimate
 
@@ -289,8 +306,7 @@ class Tracker:
 
     def _steer(self, estimate: OfdmEstimate, rough_turn: float) -> None:
         """`rough_turn` is the CFO, in cycles a symbol, that the continual pilots show."""
-        mode, times = self.mode, estimate.times
-        sample_s = 1 / (mode.fft_len * mode.spacing_hz)
+        mode, times, sample_s = self.mode, estimate.times, self.mode.sample_s
         offsets = estimate.offsets()
         drift = statistics.median(np.diff(offsets.timing).tolist())  # The median ignores jumps.
         delays, powers = paths.profile(estimate)

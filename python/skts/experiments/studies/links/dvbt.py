@@ -103,25 +103,26 @@ class _Rival(Tracker):
 
     def channel(self, received: Array, estimate: OfdmEstimate, timing: Timing) -> tuple[Array, Array]:
         runs = -(-received.shape[1] // VARIANCE_STEP)
-        response = self._response(estimate, timing).astype(np.complex64)
+        response = self._response(self._next + np.arange(len(received)), estimate, timing).astype(
+            np.complex64
+        )
         return response, np.full((len(received), runs), estimate.noise_var, np.float32)
 
-    def _response(self, estimate: OfdmEstimate, timing: Timing) -> Array:
+    def _response(self, wanted: Array, estimate: OfdmEstimate, timing: Timing) -> Array:
         raise NotImplementedError
 
 
 class _Told(_Rival):
-    def _response(self, estimate: OfdmEstimate, timing: Timing) -> Array:
+    def _response(self, wanted: Array, estimate: OfdmEstimate, timing: Timing) -> Array:
         assert self._transform
-        return self._transform.gain * self._air.response(timing, estimate.times * MODE.symbol_s)
+        return self._transform.gain * self._air.response(timing, wanted * MODE.symbol_s)
 
 
 class _Wiener(_Rival):
     _across: Array | None = None
 
-    def _response(self, estimate: OfdmEstimate, timing: Timing) -> Array:
+    def _response(self, wanted: Array, estimate: OfdmEstimate, timing: Timing) -> Array:
         assert self._transform
-        wanted = estimate.times.astype(int)
         numbers = np.arange(wanted[0] - _MARGIN_SYMBOLS, wanted[-1] + _MARGIN_SYMBOLS + 1)
         held = self._samples
         starts = timing.sample(numbers * MODE.symbol_s)
