@@ -4,7 +4,10 @@
 namespace skts::phy {
 namespace {
 
-Index modulo(Index value, Index period) { return (value % period + period) % period; }
+Index modulo(Index value, Index period) {
+  if (value < -period || value >= period) value %= period;
+  return value < 0 ? value + period : value;
+}
 
 // Scales to a largest part of 1, so that fourth powers fit single precision. False if all is zero.
 bool normalise_peak(Sample* values, Index size) {
@@ -45,33 +48,30 @@ Acquisition::Acquisition(Demodulator demodulator, std::vector<Sample> words, Ind
   for (Index word = 0; word < word_count(); ++word) {
     single_path += cir_moments(&words_[word * size()], word, shifts_.data()).first[0];
   }
-  const double sigma = 2 / std::sqrt(carriers);
-  least_kurtosis_ =
-      std::min(2 + kKurtosisSigmas * sigma, kKurtosisShare * single_path / static_cast<double>(word_count()));
-  certain_kurtosis_ = 2 + kCertainKurtosisSigmas * sigma;
+  kurtosis_sigma_ = 2 / std::sqrt(carriers);
+  path_kurtosis_ = single_path / static_cast<double>(word_count());
 }
 
-std::optional<Acquisition::Found> Acquisition::run(const Sample* samples, Sample dc,
-                                                   std::optional<Index> usual) const {
-  double cfo_bins = compare_halves(samples + margin(), dc).cfo_bins;
-  std::vector<Sample> grid(words_.size());
-  const auto demodulate = [&](Index start) {
-    demodulator_.run(samples + start, dc, cfo_bins, word_count(), grid.data());
-    for (Index word = 0; word < word_count(); ++word) {
-      if (!normalise_peak(&grid[word * size()], size())) return false;
-    }
-    return true;
-  };
-  const std::optional<Index> shift = demodulate(margin()) ? integer_cfo(grid.data()) : std::nullopt;
+std::optional<Acquisition::Found> Acquisition::run(Antennas antennas, std::optional<Index> usual) const {
+  weigh(antennas, margin());
+  double cfo_bins = std::arg(compare_halves(antennas, margin()).turn) / kPi;
+  Grids grids(antennas.size(), std::vector<Sample>(words_.size()));
+  if (!demodulate(antennas, margin(), cfo_bins, grids)) return {};
+  const std::optional<Index> shift = integer_cfo(antennas, grids);
   if (!shift) return {};
-  const Index start = best_start(isi_costs(&grid[grid.size() - size()], *shift), samples, dc, usual);
+  const Index start = best_start(isi_costs(delay_profile(antennas, grids, *shift)), antennas, usual);
   cfo_bins += static_cast<double>(*shift);
   // The halves again, now free of the symbol before; then the common phase error of the second word.
-  cfo_bins += std::remainder(compare_halves(samples + start, dc).cfo_bins - cfo_bins, 2.0);
-  if (word_count() > 1 && demodulate(start)) {
+  weigh(antennas, start);
+  cfo_bins += std::remainder(std::arg(compare_halves(antennas, start).turn) / kPi - cfo_bins, 2.0);
+  if (word_count() > 1 && demodulate(antennas, start, cfo_bins, grids)) {
     Complex turned;
-    for (const Index k : used_[0]) {
-      turned += std::conj(grid[k]) * words_[k] * grid[size() + k] * std::conj(words_[size() + k]);
+    for (Index a = 0; a < count(antennas); ++a) {
+      Complex own;
+      for (const Index k : used_[0]) {
+        own += std::conj(grids[a][k]) * words_[k] * grids[a][size() + k] * std::conj(words_[size() + k]);
+      }
+      turned += antennas[a].weight * own / (std::abs(own) + kTiny);
     }
     cfo_bins += std::arg(turned) / kTau * static_cast<double>(size()) /
                 static_cast<double>(demodulator_.symbol_len());
@@ -80,23 +80,58 @@ std::optional<Acquisition::Found> Acquisition::run(const Sample* samples, Sample
 }
 
 // The CFO is angle(sum conj(a) b) / pi, for the halves a and b.
-Acquisition::Halves Acquisition::compare_halves(const Sample* window, Sample dc) const {
+Acquisition::Halves Acquisition::compare_halves(const Antenna& antenna, Index start) const {
   const Index half = size() / 2;
+  const Sample* window = antenna.samples + start;
   Complex cross;
   double energy = kTiny;
   for (Index n = 0; n < half; ++n) {
-    const Complex a = window[n] - dc, b = window[n + half] - dc;
+    const Complex a = window[n] - antenna.dc, b = window[n + half] - antenna.dc;
     cross += std::conj(a) * b;
     energy += std::norm(a) + std::norm(b);
   }
   const bool odd = (used_[0][0] - half) % 2;  // On odd carriers the second half is minus the first.
-  return {std::arg(odd ? -cross : cross) / kPi, 2 * std::abs(cross) / energy};
+  return {(odd ? -cross : cross) / (std::abs(cross) + kTiny), 2 * std::abs(cross) / energy};
+}
+
+Acquisition::Halves Acquisition::compare_halves(const Antennas& antennas, Index start) const {
+  Halves mean;
+  for (const Antenna& antenna : antennas) {
+    const Halves own = compare_halves(antenna, start);
+    mean.turn += antenna.weight * own.turn;
+    mean.metric += antenna.weight * own.metric;
+  }
+  return mean;
+}
+
+// With a metric M, the variance of an antenna's CFO goes as (1 - M^2) / M^2.
+void Acquisition::weigh(Antennas& antennas, Index start) const {
+  if (antennas.size() == 1) return;
+  double total = kTiny;
+  for (Antenna& antenna : antennas) {
+    const double square = std::pow(compare_halves(antenna, start).metric, 2);
+    total += antenna.weight = square / std::max(1 - square, kLeastHalvesMisfit);
+  }
+  for (Antenna& antenna : antennas) antenna.weight /= total;
+}
+
+bool Acquisition::demodulate(const Antennas& antennas, Index start, double cfo_bins, Grids& grids) const {
+  bool any = false;
+  for (Index a = 0; a < count(antennas); ++a) {
+    demodulator_.run(antennas[a].samples + start, antennas[a].dc, cfo_bins, word_count(), grids[a].data());
+    bool heard = antennas[a].weight > 0;
+    for (Index word = 0; word < word_count(); ++word)
+      heard &= normalise_peak(&grids[a][word * size()], size());
+    any |= heard;
+  }
+  return any;
 }
 
 std::pair<Floats, Floats> Acquisition::cir_moments(const Sample* received, Index word,
                                                    const Index* shifts) const {
   const LaneDft& dft = demodulator_.dft();
-  Lanes cirs(size());
+  Lanes& cirs = cirs_;
+  cirs.assign(size(), Lane());
   for (Index lane = 0; lane < kLanes; ++lane) {
     const Index shift = modulo(shifts[lane], size());
     for (const Index k : used_[word]) {
@@ -118,15 +153,23 @@ std::pair<Floats, Floats> Acquisition::cir_moments(const Sample* received, Index
 
 // With the right shift the CIR h is peaked, and with any other it is noise. So this maximises the kurtosis,
 // mean |h|^4 / (mean |h|^2)^2, times the energy, which decides where the carriers are few.
-std::optional<Index> Acquisition::integer_cfo(const Sample* grid) const {
+std::optional<Index> Acquisition::integer_cfo(const Antennas& antennas, const Grids& grids) const {
+  double squares = 0;  // The antennas' mean scatters less than any one.
+  for (const Antenna& antenna : antennas) squares += antenna.weight * antenna.weight;
+  const double sigma = kurtosis_sigma_ * std::sqrt(squares);
+  const double least = std::min(2 + kKurtosisSigmas * sigma, kKurtosisShare * path_kurtosis_);
+  const double certain = 2 + kCertainKurtosisSigmas * kurtosis_sigma_;
   Index best = 0;
   double best_score = 0, best_kurtosis = 0;
-  for (Index first = 0; first < count(shifts_) && best_kurtosis < certain_kurtosis_; first += kLanes) {
+  for (Index first = 0; first < count(shifts_) && best_kurtosis < certain; first += kLanes) {
     Floats kurtosis = Floats::Zero(), energy = Floats::Zero();
-    for (Index word = 0; word < word_count(); ++word) {
-      const auto moments = cir_moments(grid + word * size(), word, &shifts_[first]);
-      kurtosis += moments.first / static_cast<float>(word_count());
-      energy += moments.second;
+    for (Index a = 0; a < count(antennas); ++a) {
+      const auto weight = static_cast<float>(antennas[a].weight);
+      for (Index word = 0; word < word_count(); ++word) {
+        const auto moments = cir_moments(&grids[a][word * size()], word, &shifts_[first]);
+        kurtosis += weight * moments.first / static_cast<float>(word_count());
+        energy += weight * moments.second;
+      }
     }
     for (Index lane = 0; lane < kLanes; ++lane) {
       if (kurtosis[lane] * energy[lane] <= best_score) continue;
@@ -135,22 +178,31 @@ std::optional<Index> Acquisition::integer_cfo(const Sample* grid) const {
       best_kurtosis = kurtosis[lane];
     }
   }
-  if (best_kurtosis < least_kurtosis_) return {};
+  if (best_kurtosis < least) return {};
   return best;
 }
 
-// costs[m] = sum_d PDP[d + m] cost of a path at d, for a window m samples later and a PDP of unit sum.
-std::vector<float> Acquisition::isi_costs(const Sample* last_word, Index shift) const {
-  const LaneDft& dft = demodulator_.dft();
-  const Sample* sent = &words_[words_.size() - size()];
-  Lanes cir(size());
-  for (Index i = 0; i < count(taper_); ++i) {
-    const Index k = used_.back()[i];
-    put(cir, kLanes * dft.slot(k), last_word[modulo(k + shift, size())] * std::conj(sent[k]) * taper_[i]);
+// The mean of the antennas' PDPs, each of unit sum, from the last word.
+std::vector<float> Acquisition::delay_profile(const Antennas& antennas, const Grids& grids,
+                                              Index shift) const {
+  const Index last = count(words_) - size(), ahead = modulo(shift, size());
+  Eigen::ArrayXf mean = Eigen::ArrayXf::Zero(period_);
+  for (Index a = 0; a < count(antennas); ++a) {
+    Planes cir(size());
+    for (Index i = 0; i < count(taper_); ++i) {
+      const Index k = used_.back()[i], bin = k + ahead < size() ? k + ahead : k + ahead - size();
+      cir.set(k, grids[a][last + bin] * std::conj(words_[last + k]) * taper_[i]);
+    }
+    demodulator_.inverse_dft(cir);
+    const Eigen::ArrayXf pdp = cir.re.head(period_).square() + cir.im.head(period_).square();
+    mean += static_cast<float>(antennas[a].weight / (pdp.sum() + kTinyFloat)) * pdp;
   }
-  dft.run(cir);
-  std::vector<float> pdp(period_), costs(period_);
-  for (Index d = 0; d < period_; ++d) pdp[d] = static_cast<float>(std::norm(at(cir, kLanes * d)));
+  return {mean.data(), mean.data() + period_};
+}
+
+// costs[m] = sum_d PDP[d + m] cost of a path at d, for a window m samples later and a PDP of unit sum.
+std::vector<float> Acquisition::isi_costs(const std::vector<float>& pdp) const {
+  std::vector<float> costs(period_);
   std::vector<float> sorted = pdp;
   std::nth_element(sorted.begin(), sorted.begin() + period_ / 4, sorted.end());
   const double least =
@@ -165,7 +217,7 @@ std::vector<float> Acquisition::isi_costs(const Sample* last_word, Index shift) 
   return costs;
 }
 
-Index Acquisition::best_start(const std::vector<float>& costs, const Sample* samples, Sample dc,
+Index Acquisition::best_start(const std::vector<float>& costs, const Antennas& antennas,
                               std::optional<Index> usual) const {
   // Under a long prefix the CIR's period hides which echo came first. The halves tell: they differ where the
   // window takes in another symbol.
@@ -176,9 +228,10 @@ Index Acquisition::best_start(const std::vector<float>& costs, const Sample* sam
   double least = std::numeric_limits<double>::infinity();
   for (Index start = margin() - reach; start < margin() + reach; ++start) {
     double cost = cost_at(start);
+    if (!ambiguous && cost - kCentring / 4 >= least) continue;
     if (ambiguous) {
       if (cost > cost_at(start - 1) || cost > cost_at(start + 1)) continue;
-      cost -= compare_halves(samples + start, dc).metric +
+      cost -= compare_halves(antennas, start).metric +
               kEarlyWindowPrice * static_cast<double>(start) / static_cast<double>(period_);
     }
     // It wins until the paths are halfway from the middle of the prefix to its end.

@@ -3,27 +3,24 @@
 namespace skts::phy {
 
 CfoSearch::CfoSearch(const Planes& waveform, Index size, const Indices& cfos_bins)
-    : fft_(size), lanes_(size), filters_(lanes_for(count(cfos_bins)), Lanes(size)), buffer_(size) {
+    : fft_(size), filter_(2 * size), cfos_bins_(cfos_bins) {
   Planes spectrum = convolved(waveform, Planes(std::vector<Complex>{1.0 / size}.data(), 1), 0, size);
   fft_.forward(spectrum);
-  for (Index slot = 0; slot < size; ++slot) bins_.push_back(lanes_.slot(slot));
-  for (Index c = 0; c < count(cfos_bins); ++c) {
-    for (Index slot = 0; slot < size; ++slot) {
-      const Complex value = spectrum[(bins_[slot] - cfos_bins[c]) & (size - 1)];
-      put(filters_[c / kLanes], slot * kLanes + c % kLanes, std::conj(value));
-    }
-  }
+  for (Index k = 0; k < 2 * size; ++k) filter_.set(k, std::conj(spectrum[k % size]));
 }
 
 void CfoSearch::run(Planes x, float* out) {
   fft_.forward(x);
-  std::vector<Floats> best(size(), Floats::Zero());
-  for (const Lanes& filter : filters_) {
-    for (Index slot = 0; slot < size(); ++slot) buffer_[slot] = turn(filter[slot], x[bins_[slot]]);
-    lanes_.run(buffer_);
-    for (Index n = 0; n < size(); ++n) best[n] = best[n].max(buffer_[n].re.square() + buffer_[n].im.square());
+  Eigen::Map<Eigen::ArrayXf> best(out, size());
+  best.setZero();
+  Planes matched(size());
+  for (const Index cfo_bins : cfos_bins_) {
+    const Index first = -cfo_bins & (size() - 1);
+    const auto re = filter_.re.segment(first, size()), im = filter_.im.segment(first, size());
+    matched.re = x.re * re - x.im * im, matched.im = x.re * im + x.im * re;
+    fft_.inverse(matched);
+    best = best.max(matched.re.square() + matched.im.square());
   }
-  for (Index n = 0; n < size(); ++n) out[n] = best[n].maxCoeff();
 }
 
 }  // namespace skts::phy

@@ -12,7 +12,14 @@ using Eigen::ArrayXf;
 class StepSolver {
  public:
   StepSolver(const ScBurst& burst, Index span, Index step, Index longest)
-      : burst_(burst), span_(span), step_(step), fft_(longest + 2 * span), gains_(burst.sps) {}
+      : burst_(burst),
+        span_(span),
+        step_(step),
+        fft_(longest + 2 * span),
+        gains_(burst.sps),
+        phases_(burst.sps),
+        spectrum_(fft_.size()),
+        work_(fft_.size()) {}
 
   // With G the spectra of the phases of `response`, F the sum of their |G|^2, and m and v the means and the
   // mean variance of the symbols, each pass is
@@ -21,6 +28,7 @@ class StepSolver {
   double solve(const Planes& window, const Planes& response, const Planes& decided, Index first, Index count,
                double noise_var) {
     const ArrayXf folded = transform(response);
+    split(window);
     const double strength = folded.mean();
     noise_var = std::max(noise_var, strength / kMaxEqualiserSnr);
     means = Planes(fft_.size());
@@ -28,7 +36,7 @@ class StepSolver {
     double symbol_var = 1, error_var = 0;
     for (Index pass = 0; pass < kIsiPasses; ++pass) {
       // What neither the noise nor the symbols' variance explains is an error in the taps.
-      const double unexplained = match(window) - symbol_var * strength / burst_.sps;
+      const double unexplained = match() - symbol_var * strength / burst_.sps;
       const double disturbance = pass ? std::max(noise_var, unexplained) : noise_var;
       // Scaled to a largest value near 1, which the bias takes out again.
       const double floor = disturbance + symbol_var * kInverseRidge * strength;
@@ -63,31 +71,43 @@ class StepSolver {
     return folded;
   }
 
+  void split(const Planes& window) {
+    const Index sps = burst_.sps, rows = window.size() / sps;
+    for (Index p = 0; p < sps; ++p) {
+      Planes& phase = phases_[p];
+      phase.re.resize(rows), phase.im.resize(rows);
+      for (Index r = 0; r < rows; ++r) phase.set(r, window[r * sps + p]);
+    }
+  }
+
   // Sets `estimates` to sum conj(G) (Y - G M). Returns the residual's power where the kept symbols reach.
-  double match(const Planes& window) {
-    const Index sps = burst_.sps, size = fft_.size(), rows = window.size() / sps;
+  double match() {
+    const Index sps = burst_.sps, size = fft_.size(), rows = phases_[0].size();
     const Index near = std::min(rows, step_ + span_);
-    Planes spectrum = means, work(size);
-    fft_.forward(spectrum);
-    spectrum.re /= size, spectrum.im /= size;
-    estimates = work;
+    const float scale = 1.f / static_cast<float>(size);
+    spectrum_.re = means.re * scale, spectrum_.im = means.im * scale;
+    fft_.forward(spectrum_);
+    estimates.re.setZero(size), estimates.im.setZero(size);
     double energy = 0;
     for (Index p = 0; p < sps; ++p) {
       const Planes& gain = gains_[p];
-      work.re = gain.re * spectrum.re - gain.im * spectrum.im;
-      work.im = gain.re * spectrum.im + gain.im * spectrum.re;
-      fft_.inverse(work);
+      work_.re = gain.re * spectrum_.re - gain.im * spectrum_.im;
+      work_.im = gain.re * spectrum_.im + gain.im * spectrum_.re;
+      fft_.inverse(work_);
+      const float *heard_re = phases_[p].re.data(), *heard_im = phases_[p].im.data();
+      float *re = work_.re.data() + span_, *im = work_.im.data() + span_;
+#pragma omp simd
       for (Index r = 0; r < rows; ++r) {
-        const auto sample = window[r * sps + p];
-        work.set(span_ + r, sample != 0.f ? sample - work[span_ + r] : sample);
+        const float heard = (heard_re[r] != 0) | (heard_im[r] != 0);
+        re[r] = heard_re[r] - heard * re[r], im[r] = heard_im[r] - heard * im[r];
       }
-      for (ArrayXf* part : {&work.re, &work.im}) {
+      for (ArrayXf* part : {&work_.re, &work_.im}) {
         part->head(span_).setZero(), part->tail(size - span_ - rows).setZero();
         energy += part->segment(span_, near).square().sum();
       }
-      fft_.forward(work);
-      estimates.re += gain.re * work.re + gain.im * work.im;
-      estimates.im += gain.re * work.im - gain.im * work.re;
+      fft_.forward(work_);
+      estimates.re += gain.re * work_.re + gain.im * work_.im;
+      estimates.im += gain.re * work_.im - gain.im * work_.re;
     }
     return energy / (near * sps);
   }
@@ -102,7 +122,8 @@ class StepSolver {
     for (Index n = span_; n < span_ + count; n += kLanes) {
       const Index width = std::min(kLanes, span_ + count - n);
       Lane x, mean;
-      for (Index j = 0; j < width; ++j) x.re[j] = estimates.re[n + j], x.im[j] = estimates.im[n + j];
+      if (width == kLanes) x = {Floats::Map(&estimates.re[n]), Floats::Map(&estimates.im[n])};
+      for (Index j = 0; j < width % kLanes; ++j) x.re[j] = estimates.re[n + j], x.im[j] = estimates.im[n + j];
       Floats nearest = Floats::Constant(HUGE_VALF), total = Floats::Zero(), power = total;
       for (Index k = 0; k < points.size(); ++k) {
         distances[k] = (x.re - points.re[k]).square() + (x.im - points.im[k]).square();
@@ -115,7 +136,11 @@ class StepSolver {
       }
       mean.re /= total, mean.im /= total;
       const Floats variance = (power / total - mean.re.square() - mean.im.square()).max(0);
-      for (Index j = 0; j < width; ++j)
+      if (width == kLanes) {
+        Floats::Map(&means.re[n]) = mean.re, Floats::Map(&means.im[n]) = mean.im;
+        Floats::Map(&variances[n]) = variance;
+      }
+      for (Index j = 0; j < width % kLanes; ++j)
         means.re[n + j] = mean.re[j], means.im[n + j] = mean.im[j], variances[n + j] = variance[j];
     }
   }
@@ -123,7 +148,8 @@ class StepSolver {
   const ScBurst& burst_;
   Index span_, step_;
   PlaneFft fft_;
-  std::vector<Planes> gains_;
+  std::vector<Planes> gains_, phases_;  // G, and the window's samples
+  Planes spectrum_, work_;
 };
 
 }  // namespace

@@ -25,6 +25,25 @@ struct HalfSums {
   }
 };
 
+// Of one hop and its partner, as parts; and the energy of each.
+std::tuple<HalfSums, double, double> hop_sums(const float* first, const float* second, Index hop) {
+  using Parts = Eigen::Array4d;  // of two samples
+  Parts sum_a = Parts::Zero(), sum_b = sum_a, squares_a = sum_a, squares_b = sum_a, along = sum_a,
+        across = sum_a;
+  const auto add = [&](const Parts& a, const Parts& b, const Parts& swapped_b) {
+    sum_a += a, sum_b += b, squares_a += a * a, squares_b += b * b, along += a * b, across += a * swapped_b;
+  };
+  for (Index n = 0; n < hop / 2; ++n, first += 4, second += 4) {
+    add(Eigen::Array4f::Map(first).cast<double>(), Eigen::Array4f::Map(second).cast<double>(),
+        Parts(second[1], second[0], second[3], second[2]));
+  }
+  if (hop % 2) add({first[0], first[1], 0, 0}, {second[0], second[1], 0, 0}, {second[1], second[0], 0, 0});
+  const auto total = [](const Parts& parts) { return Complex(parts[0] + parts[2], parts[1] + parts[3]); };
+  const double before = squares_a.sum(), after = squares_b.sum();
+  const Complex cross(along.sum(), total(across).real() - total(across).imag());
+  return {{total(sum_a), total(sum_b), cross, before + after}, before, after};
+}
+
 double median_hop(const double* energies, std::vector<double>& scratch) {
   std::copy_n(energies, scratch.size(), scratch.begin());
   const auto middle = scratch.begin() + count(scratch) / 2;
@@ -40,15 +59,8 @@ std::vector<double> schmidl_cox_metric(const Sample* samples, Index size, Index 
   std::vector<double> energies(hops), louder(hops - lag), metric(hops - 2 * lag + 1), scratch(lag);
   std::vector<HalfSums> pairs(hops - lag);
   for (Index i = 0; i < hops - lag; ++i) {
-    HalfSums sums;
-    double before = 0, after = 0;
-    for (Index n = i * hop; n < (i + 1) * hop; ++n) {
-      const Complex a = samples[n], b = samples[n + half];
-      sums.add({a, b, std::conj(a) * b});
-      before += std::norm(a);
-      after += std::norm(b);
-    }
-    sums.energy = before + after;
+    const float *a = reinterpret_cast<const float*>(samples + i * hop), *b = a + 2 * half;
+    const auto [sums, before, after] = hop_sums(a, b, hop);
     pairs[i] = sums;
     energies[i] = before;
     energies[i + lag] = after;
@@ -73,6 +85,12 @@ std::vector<double> schmidl_cox_metric(const Sample* samples, Index size, Index 
     metric[i] = 2 * kept < lag ? 0 : sums.metric(kept * hop);
   }
   return metric;
+}
+
+void join_metric(std::vector<double>& metric, const std::vector<double>& other) {
+  for (Index i = 0; i < count(metric); ++i) {
+    metric[i] = std::sqrt(1 - (1 - metric[i] * metric[i]) * (1 - other[i] * other[i]));
+  }
 }
 
 Index first_peak(const std::vector<double>& metric, Index reach, double threshold) {

@@ -1,4 +1,4 @@
-#include <gnuradio/skts/phy/demap.h>
+#include <gnuradio/skts/fec/demap.h>
 #include <gnuradio/skts/phy/soft_bits.h>
 
 #include <algorithm>
@@ -35,7 +35,7 @@ void SoftBits::run(const std::complex<float>* received, const std::complex<float
       x[2 * c + 1] = (y[2 * c + 1] * h[2 * c] - y[2 * c] * h[2 * c + 1]) * scale;
       weight[c] = power / (weight[c] + carrier_var[c]);
     }
-    demap(cells.data(), weight, carriers_, bits_, unordered.data());
+    fec::demap(cells.data(), weight, carriers_, bits_, unordered.data());
     const std::int32_t* order = order_.data() + (first + t) % patterns_ * size;
     const float* from = unordered.data();
 #pragma GCC unroll 4

@@ -7,7 +7,7 @@ namespace skts::phy {
 namespace {
 
 // exp(-x) for x >= 0, to within 0.01, as (1 - x / 32)^32. It is cut off before it would underflow.
-Floats quick_decay(const Floats& x) {
+EIGEN_ALWAYS_INLINE Floats quick_decay(const Floats& x) {
   Floats value = 1 - x.min(16) * (1.f / 32);
   for (int n = 0; n < 5; ++n) value = value.square();
   return value;
@@ -19,34 +19,48 @@ struct PointMoments {
   Lane mean;
 };
 
-// `Point` is a float on one axis of a grid, where `c` is not used.
-template <class Point>
-EIGEN_ALWAYS_INLINE PointMoments point_moments(const std::vector<Point>& points, const Floats& a,
+EIGEN_ALWAYS_INLINE PointMoments point_moments(const std::vector<Sample>& points, const Floats& a,
                                                const Floats& b, const Floats& c) {
-  constexpr bool kPlane = std::is_same_v<Point, Sample>;
-  const auto cost = [&](Point x) -> Floats {
-    if constexpr (kPlane) return a * std::norm(x) + b * x.real() + c * x.imag();
-    return (a * std::real(x) + b) * std::real(x);
-  };
   PointMoments sums;
   sums.least = Floats::Constant(std::numeric_limits<float>::max());
   Floats costs[kMaxPoints];
-  for (Index m = 0; m < count(points); ++m) sums.least = sums.least.min(costs[m] = cost(points[m]));
   for (Index m = 0; m < count(points); ++m) {
-    const Point x = points[m];
+    const Sample x = points[m];
+    sums.least = sums.least.min(costs[m] = a * std::norm(x) + b * x.real() + c * x.imag());
+  }
+  for (Index m = 0; m < count(points); ++m) {
+    const Sample x = points[m];
     const Floats weight = quick_decay(costs[m] - sums.least);
     sums.total += weight;
     sums.energy += weight * std::norm(x);
-    sums.mean.re += weight * std::real(x);
-    if constexpr (kPlane) sums.mean.im += weight * x.imag();
+    sums.mean = plus(sums.mean, {weight * x.real(), weight * x.imag()});
+  }
+  return sums;
+}
+
+// The same along the real axis.
+template <int Levels>
+EIGEN_ALWAYS_INLINE PointMoments axis_moments(const float* levels, const Floats& a, const Floats& b) {
+  PointMoments sums;
+  Floats costs[Levels];
+  sums.least = costs[0] = (a * levels[0] + b) * levels[0];
+#pragma GCC unroll 8
+  for (int m = 1; m < Levels; ++m) sums.least = sums.least.min(costs[m] = (a * levels[m] + b) * levels[m]);
+#pragma GCC unroll 8
+  for (int m = 0; m < Levels; ++m) {
+    const Floats weight = quick_decay(costs[m] - sums.least), moment = weight * levels[m];
+    sums.total += weight;
+    sums.mean.re += moment;
+    sums.energy += moment * levels[m];
   }
   return sums;
 }
 
 // On a square grid the two axes are independent.
-EIGEN_ALWAYS_INLINE PointMoments grid_moments(const std::vector<float>& levels, const Floats& a,
-                                              const Floats& b, const Floats& c) {
-  const PointMoments re = point_moments(levels, a, b, b), im = point_moments(levels, a, c, c);
+template <int Levels>
+EIGEN_ALWAYS_INLINE PointMoments grid_moments(const float* levels, const Floats& a, const Floats& b,
+                                              const Floats& c) {
+  const PointMoments re = axis_moments<Levels>(levels, a, b), im = axis_moments<Levels>(levels, a, c);
   return {re.least + im.least,
           re.total * im.total,
           re.energy * im.total + im.energy * re.total,
@@ -54,6 +68,23 @@ EIGEN_ALWAYS_INLINE PointMoments grid_moments(const std::vector<float>& levels, 
 }
 
 }  // namespace
+
+void Evidence::add(const Evidence& other) {
+  for (Index i = 0; i < count(matched); ++i) {
+    matched[i] = plus(matched[i], other.matched[i]);
+    strength[i] += other.strength[i];
+  }
+}
+
+void Evidence::add(const Lanes& received, const Lanes& response, float noise_var) {
+  constexpr float kSurest = 1e4f;  // A higher SNR would round away the likelihood that it is added to.
+  for (Index i = 0; i < count(matched); ++i) {
+    const Floats power = power_of(response[i]), precision = 1 / (noise_var + power * (1 / kSurest));
+    const Lane product = times_conj(received[i], response[i]);
+    matched[i] = plus(matched[i], {product.re * precision, product.im * precision});
+    strength[i] += power * precision;
+  }
+}
 
 SoftSlicer::SoftSlicer(std::vector<Sample> points) : points_(std::move(points)) {
   std::set<float> levels;
@@ -70,6 +101,21 @@ SoftSlicer::SoftSlicer(std::vector<Sample> points) : points_(std::move(points)) 
 
 void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float noise_var, bool scored,
                         SoftDecisions& out) const {
+  switch (levels_.size()) {
+    case 2:
+      return decide_on<2>(row, response, noise_var, scored, out);
+    case 4:
+      return decide_on<4>(row, response, noise_var, scored, out);
+    case 8:
+      return decide_on<8>(row, response, noise_var, scored, out);
+    default:
+      return decide_on<0>(row, response, noise_var, scored, out);
+  }
+}
+
+template <int Levels>
+void SoftSlicer::decide_on(const CarrierRow& row, const Lanes& response, float noise_var, bool scored,
+                           SoftDecisions& out) const {
   const float precision = 1 / noise_var, cap = kLargestResidual * noise_var;
   Floats residual = Floats::Zero(), capped = residual, energy = residual, score = residual;
   Lane cross;
@@ -77,10 +123,18 @@ void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float nois
     const Lane h = turn(response[i], out.gain), &y = row.received[i], matched = times_conj(y, h);
     const Floats strength = power_of(h), &data = row.data[i], &used = row.used[i];
     // |y - h x|^2 / noise_var, less the part that all points share.
-    const Floats a = strength * precision, b = matched.re * (-2 * precision),
-                 c = matched.im * (-2 * precision);
-    const PointMoments sums =
-        levels_.empty() ? point_moments(points_, a, b, c) : grid_moments(levels_, a, b, c);
+    Floats a = strength * precision, b = matched.re * (-2 * precision), c = matched.im * (-2 * precision);
+    if (row.others) {
+      a += row.others->strength[i];
+      b -= 2 * row.others->matched[i].re;
+      c -= 2 * row.others->matched[i].im;
+    }
+    PointMoments sums;
+    if constexpr (Levels > 0) {
+      sums = grid_moments<Levels>(levels_.data(), a, b, c);
+    } else {
+      sums = point_moments(points_, a, b, c);
+    }
     const Floats share = data / sums.total;
     const Lane mean{sums.mean.re * share, sums.mean.im * share};
     const Floats doubt = (sums.energy * share - power_of(mean)).max(0);
@@ -91,7 +145,9 @@ void SoftSlicer::decide(const CarrierRow& row, const Lanes& response, float nois
     cross = plus(cross, times_conj(matched, x));
     energy += strength * (power_of(x) + doubt);
     if (scored) {
-      const Floats nearest = data * (sums.least + power_of(y) * precision) + (1 - data) * error * precision;
+      Floats shared = power_of(y) * precision;
+      if (row.others) shared += power_of(row.others->matched[i]) / (row.others->strength[i] + 1e-6f);
+      const Floats nearest = data * (sums.least + shared) + (1 - data) * error * precision;
       score += data * sums.total.log() - nearest.max(0).min(kLargestResidual);
     }
   }

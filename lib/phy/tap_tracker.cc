@@ -6,6 +6,35 @@
 namespace skts::phy {
 namespace {
 
+// Samples in double precision, with their parts apart.
+struct Stretch {
+  Stretch(const Planes& samples, Index first, Index size)
+      : re(samples.re.segment(first, size).cast<double>()),
+        im(samples.im.segment(first, size).cast<double>()) {}
+  explicit Stretch(const CVec& samples) : re(samples.real()), im(samples.imag()) {}
+
+  // sum_n conj(this[first + n]) other[other_first + n]
+  Complex dot(Index first, const Stretch& other, Index other_first, Index size) const {
+    const double *a = re.data() + first, *b = im.data() + first;
+    const double *c = other.re.data() + other_first, *d = other.im.data() + other_first;
+    double ac = 0, bd = 0, ad = 0, bc = 0;
+    Index n = 0;
+    if (size >= 8) {
+      using Four = Eigen::Array4d;
+      Four sums[4] = {Four::Zero(), Four::Zero(), Four::Zero(), Four::Zero()};
+      for (; n + 4 <= size; n += 4) {
+        const Four p = Four::Map(a + n), q = Four::Map(b + n), u = Four::Map(c + n), v = Four::Map(d + n);
+        sums[0] += p * u, sums[1] += q * v, sums[2] += p * v, sums[3] += q * u;
+      }
+      ac = sums[0].sum(), bd = sums[1].sum(), ad = sums[2].sum(), bc = sums[3].sum();
+    }
+    for (; n < size; ++n) ac += a[n] * c[n], bd += b[n] * d[n], ad += a[n] * d[n], bc += b[n] * c[n];
+    return {ac + bd, ad - bc};
+  }
+
+  Vec re, im;
+};
+
 // v^H (T + ridge)^-1 v and log det(1 + T / ridge), by the LDL recursion.
 std::pair<double, double> ridge_terms(const Tridiagonal& form, const CVec& v, double ridge) {
   Vec pivots(v.size());
@@ -33,6 +62,7 @@ TapTracker::TapTracker(const CVec& taps, double cfo_rad, double phase_rad)
   for (const Index l : descending(pdp_)) {
     if (pdp_(l) > 0 && count(support_) < kMaxTrackedTaps) support_.push_back(l);
   }
+  std::sort(support_.begin(), support_.end(), std::greater<>());
 }
 
 Planes TapTracker::derotated(const Planes& samples, Index first, Index size) const {
@@ -79,14 +109,31 @@ double TapTracker::fit(const CVec& residual, Index heard, const Planes& sent, In
   const double mean = sizes.mean();
   for (Index s = 0; s < tracked; ++s) sizes(s) = std::sqrt(sizes(s) + mean);
 
-  CMat adjoint(tracked, size), gram = CMat::Zero(tracked, tracked);
-  for (Index n = 0; n < size; ++n) {
-    for (Index s = 0; s < tracked; ++s)
-      adjoint(s, n) = std::conj(Complex(sent[first + n - support_[s]])) * sizes(s);
+  const auto [least, most] = std::minmax_element(support_.begin(), support_.end());
+  const Stretch x(sent, first - *most, size + *most - *least), r(residual);
+  CMat gram = CMat::Zero(tracked, tracked);
+  CVec matched(tracked);
+  // Pairs of taps that are equally far apart have the same sum, but for its ends.
+  struct Sum {
+    Index start = -1;
+    Complex value;
+  };
+  std::vector<Sum> sums(*most - *least + 1);
+  for (Index s = 0; s < tracked; ++s) {
+    const Index start = *most - support_[s];
+    matched(s) = sizes(s) * x.dot(start, r, 0, size);
+    for (Index t = s; t < tracked; ++t) {
+      const Index lag = support_[s] - support_[t];
+      Sum& sum = sums[lag];
+      const Index old = std::exchange(sum.start, start), moved = start - old;
+      if (old < 0 || 2 * moved >= size) {
+        sum.value = x.dot(start, x, start + lag, size);
+      } else {
+        sum.value += x.dot(old + size, x, old + size + lag, moved) - x.dot(old, x, old + lag, moved);
+      }
+      gram(t, s) = sizes(s) * sizes(t) * std::conj(sum.value);
+    }
   }
-  CVec matched = CVec::Zero(tracked);
-  Kernels<Complex>::add_abh(gram, 1, adjoint, adjoint, true);
-  Kernels<Complex>::add_ab(matched, 1, adjoint, residual);
 
   CVec rotated = matched;
   const Tridiagonal form = tridiagonalise(gram, rotated);

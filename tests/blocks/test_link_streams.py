@@ -75,7 +75,7 @@ def test_each_frame_tells_how_far_it_got_and_its_channel(link):
         (True, None),
         (True, packets[2]),
     ]
-    response, snr_db = found[2].csi()
+    response, [snr_db] = found[2].csi()
     truth = abs(np.fft.fft(taps, link.fft_len)[frame_format.carriers])
     assert abs(response) / abs(response).mean() == pytest.approx(truth / truth.mean(), abs=0.25)
     assert snr_db == pytest.approx(20 + 10 * np.log10(link.fft_len / len(response)), abs=2)

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import fec, gr
 from gnuradio.skts import bindings
 from gnuradio.skts.phy import qam
-from gnuradio.skts.phy.fec import convolutional, viterbi
+from gnuradio.skts.phy.fec import coding, convolutional, viterbi
 from support.flowgraph import through
 
 HALF, THIRD = (0o171, 0o133), (0o133, 0o171, 0o165)
@@ -59,6 +59,39 @@ def test_punctured_stream_is_as_one_with_zeros_however_it_is_cut(sent):
     pieces = np.split(llrs[kept], np.sort(np.append(rng.integers(0, 5000, 40), [0, 1, 2, 2, 3])))
     assert np.array_equal(np.concatenate([*map(cut.push, pieces), cut.finish()]), expected)
     assert np.mean(expected != bits) < 0.01
+
+
+@pytest.mark.parametrize("count", [1, 7, 1018, 1019, 5000])
+def test_a_word_without_errors_and_no_other_is_read_without_the_trellis(core, count):
+    blind = core.BlockDecoder(HALF, 192, 0, 1e3)  # It rounds every LLR to zero.
+    bits = np.append(1, np.random.default_rng(count).integers(0, 2, count - 1))
+    sent = np.pad(bits, (0, 6))
+    llrs = signs(sent, HALF).ravel().astype(np.float32)
+    assert np.array_equal(blind.run(llrs, True), sent)
+    unended = signs(np.append(sent[:-1], 1), HALF).ravel()
+    wrong = [np.where(np.arange(len(llrs)) == place, -llrs, llrs) for place in (0, count, len(llrs) - 1)]
+    for word in unended, *wrong:
+        assert np.array_equal(blind.run(word, True), blind.run(0 * word, True))
+        assert np.array_equal(convolutional.decode(word), bits)
+
+
+@pytest.mark.parametrize("modulation", qam.BITS)
+@pytest.mark.parametrize("repeats", [0.9, 1, 3.4])
+def test_a_field_is_decoded_as_by_its_steps_one_by_one(modulation, repeats):
+    rng, code_len = np.random.default_rng(0), convolutional.coded_length(8 * 200)
+    count = int(repeats * code_len / qam.BITS[modulation])
+    points, sinr = rng.normal(size=(count, 2)) @ [1, 1j], rng.uniform(0, 5, count)
+    llrs = qam.demap(points, sinr, modulation)
+    llrs[coding.noise_bits("whitening", len(llrs)) == 1] *= -1
+    summed = np.pad(llrs, (0, -len(llrs) % code_len)).reshape(-1, code_len).sum(0)
+    expected = np.packbits(convolutional.decode(convolutional.deinterleave(summed)))
+    assert coding.decode(points, sinr, 200, modulation) == expected.tobytes()
+
+
+def test_a_finished_stream_holds_nothing_back():
+    stream = viterbi.Stream(HALF, [1, 1])
+    assert len(stream.push(np.ones(22))) + len(stream.finish()) == 11
+    assert len(stream.push(np.ones(4))) + len(stream.finish()) == 2
 
 
 def test_tail_biting_is_nearly_always_as_likely_as_what_was_sent():

@@ -31,7 +31,9 @@ def words(fft_len):
     return signs * [np.sqrt(2) * (bins % 2), np.ones(fft_len)]
 
 
-@pytest.mark.parametrize(("fft_len", "cp_len", "count"), [(4, 1, 3), (64, 16, 19), (30, 47, 8), (600, 9, 1)])
+@pytest.mark.parametrize(
+    ("fft_len", "cp_len", "count"), [(4, 1, 3), (64, 16, 19), (30, 47, 8), (600, 9, 1), (512, 9, 9)]
+)
 def test_demodulation_is_the_fft_of_each_window(fft_len, cp_len, count):
     samples = noise(1, count * (fft_len + cp_len) - cp_len)
     found = Preamble(words(fft_len), cp_len).demodulate(samples, 0.3j, -2.37, count)
@@ -135,6 +137,44 @@ def test_a_disturbed_symbol_and_a_jammed_carrier_get_their_own_noise(power):
     assert 0.5 < np.median(found.variance[8]) / power < 1.5
     assert 0.5 < found.variance[5, 30] / 0.04 < 1.5
     assert np.median(found.variance[9:]) < 2e-3
+
+
+def test_antennas_are_combined_by_their_variances():
+    received, response = noise(0, 3, 5, 91), noise(1, 3, 5, 91) * np.reshape([1, 1e6, 0], (3, 1, 1))
+    variance, places = abs(noise(2, 3, 5, 91) * response**2), np.random.default_rng(0).permutation(455)[:300]
+    weights = response[:2].conj() / variance[:2]
+    sinr = np.sum(weights * response[:2], 0).real
+    expected = (np.sum(weights * received[:2], 0) / sinr).take(places), sinr.take(places)
+    np.testing.assert_allclose(equalised(received, response, variance, places), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [2, 1, 0]])
+def test_antennas_decide_together_and_each_learns_its_own_noise(order):
+    equaliser, symbols, channel, sent = frame(count=60)
+    channels = np.array([channel, 1e3j * channel[:, ::-1], 0 * channel])[order]
+    noise_vars = np.array([0.1, 4e4, 1e8])[order]
+    received = channels * sent + np.sqrt(noise_vars)[:, None, None] * noise(2, *channels.shape)
+    found = equaliser.refit(symbols._replace(received=received), channels, None)
+    np.testing.assert_allclose(found.noise_var, noise_vars, rtol=0.15)
+    variance = np.broadcast_to(noise_vars[:, None, None], channels.shape)
+    points, sinr = equalised(received, channels, variance, symbols.places)
+    expected = plain.soft_decisions(points * np.sqrt(sinr), np.sqrt(sinr), QAM, 1)
+    assert np.std(found.sent.take(symbols.places) - expected) < 0.03
+
+
+def test_antennas_synchronise_together_whatever_their_levels():
+    preamble, symbols = Preamble(words(256), 64), np.fft.ifft(np.fft.ifftshift(words(256), 1), norm="ortho")
+    burst = np.pad(np.hstack([symbols[:, -64:], symbols]).ravel(), 300)
+    burst = burst * np.exp(2j * np.pi * 4.3 / 256 * np.arange(len(burst)))
+    early, late = (np.roll(burst, delay) + 0.03 * noise(delay, len(burst)) for delay in (0, 40))
+    heard = np.transpose([1e6 * noise(1, len(burst)), 1e-6 * early, 0 * burst, late])
+    metrics = np.array([preamble.schmidl_cox_metric(samples) for samples in heard.T])
+    np.testing.assert_allclose(1 - preamble.schmidl_cox_metric(heard) ** 2, np.prod(1 - metrics**2, 0))
+    found, peak = preamble.detect(heard)
+    start, cfo_bins = preamble.acquire(heard[peak - preamble.margin :], [0] * 4, None)
+    assert found and cfo_bins == pytest.approx(4.3, abs=0.01)
+    # The middle of the prefix lies midway between the two antennas' paths.
+    assert peak - preamble.margin + start == pytest.approx(300 + 20 + 32, abs=4)
 
 
 def test_the_core_refuses_what_would_read_out_of_bounds():

@@ -16,16 +16,29 @@ using Places = Array<std::int64_t>;
 
 std::vector<Sample> copied(const Samples& values) { return {values.data(), values.data() + values.size()}; }
 
+std::vector<py::ssize_t> shape_of(const py::array& array) {
+  return {array.shape(), array.shape() + array.ndim()};
+}
+
 void check_places(const Places& places, Index size) {
   const std::int64_t* values = places.data();
+  const Index end = places.size();
   std::int64_t signs = 0;
-  for (Index n = 0, end = places.size(); n < end; ++n) signs |= values[n] | (size - 1 - values[n]);
+#pragma omp simd reduction(| : signs)
+  for (Index n = 0; n < end; ++n) signs |= values[n] | (size - 1 - values[n]);
   require(signs >= 0, "places must lie in the grid");
 }
 
+// Of samples (N,), or of (A, N) together.
 std::vector<double> metric_of(const Samples& samples, Index half, Index hop) {
   require(hop >= 1 && half >= hop && half % hop == 0, "hop must divide half");
-  return schmidl_cox_metric(samples.data(), samples.size(), half, hop);
+  require(samples.ndim() == 1 || samples.ndim() == 2, "samples must be (N,) or (A, N)");
+  const Index size = samples.size() ? samples.shape(samples.ndim() - 1) : 0;
+  std::vector<double> metric = schmidl_cox_metric(samples.data(), size, half, hop);
+  for (Index first = size; first < samples.size(); first += size) {
+    join_metric(metric, schmidl_cox_metric(samples.data() + first, size, half, hop));
+  }
+  return metric;
 }
 
 // The first peak or -1, and how many values were judged.
@@ -60,10 +73,16 @@ Acquisition make_acquisition(const Demodulator& demodulator, const Samples& word
   return {demodulator, copied(words), span, max_cfo_bins};
 }
 
-std::optional<std::pair<Index, double>> acquire(const Acquisition& self, const Samples& samples, Sample dc,
-                                                std::optional<Index> usual) {
-  require(samples.size() >= self.reads(), "samples is too short for the words and the margins");
-  const auto found = self.run(samples.data(), dc, usual);
+// `samples` are (N,) or (A, N), with one of `dcs` for each antenna.
+std::optional<std::pair<Index, double>> acquire(const Acquisition& self, const Samples& samples,
+                                                const std::vector<Sample>& dcs, std::optional<Index> usual) {
+  require(!dcs.empty() && count(dcs) == (samples.ndim() == 2 ? samples.shape(0) : 1),
+          "dcs must have one for each antenna");
+  const Index size = samples.size() / count(dcs);
+  require(size >= self.reads(), "samples is too short for the words and the margins");
+  std::vector<Acquisition::Antenna> antennas;
+  for (Index a = 0; a < count(dcs); ++a) antennas.push_back({samples.data() + a * size, dcs[a]});
+  const auto found = self.run(std::move(antennas), usual);
   if (!found) return {};
   return std::pair(found->start, found->cfo_bins);
 }
@@ -79,13 +98,20 @@ std::shared_ptr<BandFilter> make_filter(const std::vector<Mat>& blocks, const CV
   return std::make_shared<BandFilter>(blocks, turns);
 }
 
-Samples smooth(const BandFilter& self, const Samples& values) {
-  require(values.size() == self.size(), "values must have one for each carrier");
-  Lanes in(lanes_for(self.size())), out(in.size());
-  to_lanes(values.data(), self.size(), 1, in);
-  self.run(in, out);
-  Samples result(self.size());
-  from_lanes(out, self.size(), 1, result.mutable_data());
+// Of each row of `values` (..., C), times `factors` (C,).
+Samples smooth(const BandFilter& self, const Samples& values, const Samples& factors) {
+  const Index size = self.size();
+  require(values.ndim() > 0 && values.shape(values.ndim() - 1) == size && factors.size() == size,
+          "values and factors must have one for each carrier");
+  Lanes in(lanes_for(size)), scales(in.size()), out(in.size());
+  to_lanes(factors.data(), size, 1, scales);
+  Samples result(shape_of(values));
+  for (Index first = 0; first < values.size(); first += size) {
+    to_lanes(values.data() + first, size, 1, in);
+    for (Index i = 0; i < count(in); ++i) in[i] = times(in[i], scales[i]);
+    self.run(in, out);
+    from_lanes(out, size, 1, result.mutable_data() + first);
+  }
   return result;
 }
 
@@ -94,23 +120,29 @@ DecisionTracker make_tracker(const Samples& points, const std::shared_ptr<BandFi
   return {copied(points), smoother};
 }
 
-// The response, the soft decisions, the variance, the steps, the disturbed symbols, and the usual noise.
+// The response, the soft decisions, the variance, the steps, the disturbed symbols, and the usual noise. If
+// `received` and `channel` begin with an axis of antennas, so do all but the decisions.
 py::tuple track(const DecisionTracker& self, const Samples& received, const Samples& pilots,
                 const Places& places, Index reference, const Samples& channel) {
-  const Index size = self.carriers(), symbols = received.ndim() == 2 ? received.shape(0) : 0;
-  const bool given = channel.ndim() == 2;
-  require(received.size() == symbols * size && pilots.size() == received.size() &&
-              channel.size() == (given ? received.size() : size) && reference >= 0 && reference < symbols,
-          "received and pilots must be (T, C), channel that or (C,), and reference one of the rows");
-  check_places(places, received.size());
-  Samples response({symbols, size}), sent({symbols, size}), steps(symbols);
-  Array<float> variance({symbols, size});
-  Array<bool> disturbed(symbols);
-  const double noise_var = self.run({symbols, received.data(), pilots.data(), places.data(), places.size()},
-                                    reference, channel.data(), given,
-                                    {response.mutable_data(), sent.mutable_data(), variance.mutable_data(),
-                                     steps.mutable_data(), disturbed.mutable_data()});
-  return py::make_tuple(response, sent, variance, steps, disturbed, noise_var);
+  require(received.ndim() == 2 || received.ndim() == 3, "received must be (T, C) or (A, T, C)");
+  const std::vector<py::ssize_t> grids = shape_of(received), rows(grids.begin(), grids.end() - 1);
+  const Index size = self.carriers(), symbols = rows.back(), antennas = rows.size() > 1 ? rows[0] : 1;
+  const bool given = channel.ndim() == received.ndim();
+  require(antennas > 0 && grids.back() == size && pilots.size() == symbols * size &&
+              channel.size() == (given ? received.size() : antennas * size) && reference >= 0 &&
+              reference < symbols,
+          "pilots must be (T, C), channel as received or one row of it, and reference one of the rows");
+  check_places(places, pilots.size());
+  Samples response(grids), sent({symbols, size}), steps(rows);
+  Array<float> variance(grids);
+  Array<bool> disturbed(rows);
+  Array<double> noise_vars(antennas);
+  self.run({antennas, symbols, received.data(), pilots.data(), places.data(), places.size()}, reference,
+           channel.data(), given,
+           {response.mutable_data(), sent.mutable_data(), variance.mutable_data(), steps.mutable_data(),
+            disturbed.mutable_data(), noise_vars.mutable_data()});
+  const py::object noise = rows.size() > 1 ? py::object(noise_vars) : py::float_(*noise_vars.data());
+  return py::make_tuple(response, sent, variance, steps, disturbed, noise);
 }
 
 Array<std::uint8_t> nearest(const DecisionTracker& self, const Samples& received, const Samples& response,
@@ -127,11 +159,13 @@ py::tuple equalise_at(const Samples& received, const Samples& response, const Ar
                       const Places& places) {
   require(response.size() == received.size() && variance.size() == received.size(),
           "response and variance must have the shape of received");
-  check_places(places, received.size());
+  require(received.size() > 0, "received must not be empty");
+  const Index antennas = received.ndim() == 3 ? received.shape(0) : 1, elements = received.size() / antennas;
+  check_places(places, elements);
   Samples points(places.size());
   Array<float> sinr(places.size());
-  equalise_places(received.data(), response.data(), variance.data(), places.data(), places.size(),
-                  points.mutable_data(), sinr.mutable_data());
+  equalise_places(received.data(), response.data(), variance.data(), antennas, elements, places.data(),
+                  places.size(), points.mutable_data(), sinr.mutable_data());
   return py::make_tuple(points, sinr);
 }
 

@@ -1,5 +1,6 @@
-// The kernels of the single-carrier receiver, and the notch in front of every packet receiver.
+// The kernels of the single-carrier receiver, and what is in front of every packet receiver.
 #include <gnuradio/skts/phy/cfo_search.h>
+#include <gnuradio/skts/phy/levels.h>
 #include <gnuradio/skts/phy/notch.h>
 #include <gnuradio/skts/phy/sc_equaliser.h>
 
@@ -10,9 +11,9 @@ namespace {
 
 using Singles = Array<std::complex<float>>;
 
-phy::Planes to_planes(const Singles& values) { return {values.data(), values.size()}; }
+Planes to_planes(const Singles& values) { return {values.data(), values.size()}; }
 
-bool suits_plane_fft(Index size) { return size >= phy::PlaneFft::kShortest && (size & (size - 1)) == 0; }
+bool suits_plane_fft(Index size) { return size >= PlaneFft::kShortest && (size & (size - 1)) == 0; }
 
 phy::CfoSearch make_cfo_search(const Singles& waveform, Index size, const Indices& cfos_bins) {
   require(suits_plane_fft(size) && size >= waveform.size(),
@@ -64,6 +65,25 @@ Singles run_notch(phy::Notch& notch, const Singles& samples) {
   return written ? clean : samples;
 }
 
+bool ordinary(const Singles& samples, float largest) {
+  return phy::all_ordinary(samples.data(), samples.size(), largest);
+}
+
+// The means and the weights of the whole segments.
+py::tuple measure_segments(const Singles& samples, Index length) {
+  require(length > 0, "length must be positive");
+  const Index segments = samples.size() / length;
+  Array<Complex> means(segments);
+  Array<double> weights(segments);
+  phy::segment_means(samples.data(), segments, length, means.mutable_data(), weights.mutable_data());
+  return py::make_tuple(means, weights);
+}
+
+bool find_impulse(const Singles& samples, std::complex<float> dc, Index block_len, float ratio) {
+  require(block_len > 0 && block_len <= samples.size(), "block_len must be from 1 to the number of samples");
+  return phy::has_impulse(samples.data(), samples.size(), dc, block_len, ratio);
+}
+
 }  // namespace
 
 void bind_sc_link(py::module_& m) {
@@ -74,6 +94,9 @@ void bind_sc_link(py::module_& m) {
       .def(py::init(&make_notch))
       .def("run", run_notch)
       .def("cycles", &phy::Notch::cycles);
+  m.def("all_ordinary", ordinary);
+  m.def("segment_means", measure_segments);
+  m.def("has_impulse", find_impulse);
   m.def("equalise_burst", equalise_sc_burst);
 }
 

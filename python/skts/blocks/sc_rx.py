@@ -40,7 +40,7 @@ class _Worker(LinkReceiver[Reception]):
             "snr": payload.snr_db,
             "doppler": payload.doppler,
         }
-        return Outcome(found.start, packet, fields, lambda: (channel.taps, payload.snr_db))
+        return Outcome(found.start, packet, fields, lambda: (channel.taps, {"snr": float(payload.snr_db)}))
 
     def show(self, frame: Reception) -> None:
         self.emit(1, self.screen(frame.payload.symbols).astype(np.complex64))

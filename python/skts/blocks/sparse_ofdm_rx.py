@@ -4,12 +4,16 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ..estimation import checks
 from ..phy.ofdm.sparse_frame import VERSION, SparseFormat
 from ..phy.pilots import PilotPattern
 from ._link_rx import Ports, ReceiverBlock
 from ._ofdm_rx import OfdmReceiver
 from ._packets import check_length_key
 from ._worker import Tag
+
+_MAX_ANTENNAS = 64
+"""Each input has a thread and buffers of its own."""
 
 
 class _Worker(OfdmReceiver):
@@ -33,6 +37,10 @@ class sparse_ofdm_rx(ReceiverBlock[_Worker]):
 
     `pdus` adds the message port "pdus", with each packet and its tags. `csi` adds the port "csi", with a PDU
     for each frame whose header was read: its response as a shifted FFT vector, the tags, "snr" and "crc_ok".
+
+    There are inputs for so many `antennas`, which must share their clocks. They are combined by their own
+    channels and noise, so a weak or dead one does no harm. "csi" then holds each one's response in turn, and
+    "antenna_snrs"; "snr" is that after combining.
     """
 
     def __init__(
@@ -44,9 +52,11 @@ class sparse_ofdm_rx(ReceiverBlock[_Worker]):
         monitor: bool = False,
         pdus: bool = False,
         csi: bool = False,
+        antennas: int = 1,
     ) -> None:
         key = check_length_key("length_tag", length_tag)
+        antennas = checks.integer("antennas", antennas, 1, _MAX_ANTENNAS)
         frame_format = SparseFormat(pattern, cp_len, bool(monitor))
         super().__init__(
-            _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", Ports(monitor, pdus, csi))
+            _Worker("sparse_ofdm_rx", frame_format, key, "packet_num", Ports(monitor, pdus, csi), antennas)
         )

@@ -1,7 +1,7 @@
-// A matched filter at many CFOs, eight at a time.
+// A matched filter at many CFOs.
 #pragma once
 
-#include "planes.h"
+#include "../numeric/planes.h"
 
 namespace skts::phy {
 
@@ -17,10 +17,8 @@ class CfoSearch {
 
  private:
   PlaneFft fft_;
-  LaneFft lanes_;
-  std::vector<Lanes> filters_;  // the conjugate spectra, in the order of the FFT's slots
-  Indices bins_;                // the bin of each slot
-  Lanes buffer_;
+  Planes filter_;  // the waveform's conjugate spectrum, twice over
+  Indices cfos_bins_;
 };
 
 }  // namespace skts::phy

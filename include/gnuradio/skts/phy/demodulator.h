@@ -1,7 +1,7 @@
 // From samples to the carriers of OFDM symbols.
 #pragma once
 
-#include "../numeric/fft.h"
+#include "../numeric/planes.h"
 #include "equalise.h"
 
 namespace skts::phy {
@@ -24,7 +24,7 @@ class LaneDft {
 
 class Demodulator {
  public:
-  Demodulator(Index fft_len, Index cp_len) : fft_len_(fft_len), cp_len_(cp_len), dft_(fft_len) {}
+  Demodulator(Index fft_len, Index cp_len);
 
   Index fft_len() const { return fft_len_; }
   Index cp_len() const { return cp_len_; }
@@ -35,10 +35,21 @@ class Demodulator {
 
   // The shifted, unitary FFTs (symbols, fft_len) of (samples[n] - dc) exp(-2 pi i cfo_bins n / fft_len).
   void run(const Sample* samples, Sample dc, double cfo_bins, Index symbols, Sample* grid) const;
+  // In place: out[n] = sum_k in[k] exp(2 pi i k n / fft_len).
+  void inverse_dft(Planes& values) const;
 
  private:
+  // Both take samples[n] - dc, times `turns`[n] and each symbol's one of `phases`.
+  void run_one(const Sample* samples, Sample dc, const Sample* turns, Sample phase, Sample* grid) const;
+  void run_lanes(const Sample* samples, Sample dc, const Sample* turns, const Sample* phases, Index rows,
+                 Sample* grid) const;
+
   Index fft_len_, cp_len_;
   LaneDft dft_;
+  // Work space, so one thread at a time may `run`.
+  mutable Lanes buffer_;
+  mutable Planes symbol_;
+  mutable std::optional<PlaneFft> single_;  // for the sizes that it takes
 };
 
 }  // namespace skts::phy

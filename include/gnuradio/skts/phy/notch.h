@@ -1,7 +1,7 @@
 // Finds steady tones in a stream and subtracts them, without holding a sample back.
 #pragma once
 
-#include "planes.h"
+#include "../numeric/planes.h"
 
 namespace skts::phy {
 

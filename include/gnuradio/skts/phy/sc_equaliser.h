@@ -1,7 +1,7 @@
 // A frequency-domain decision-feedback equaliser for long channels that fade during the burst.
 #pragma once
 
-#include "planes.h"
+#include "../numeric/planes.h"
 
 namespace skts::phy {
 

@@ -13,6 +13,10 @@ namespace skts::phy {
 // with its partner in the other half. M is rounded, so that ties fall alike however the stream is cut.
 std::vector<double> schmidl_cox_metric(const Sample* samples, Index size, Index half, Index hop);
 
+// Takes in the metric of another antenna, so that 1 - M^2 is the product of all antennas'. That is the
+// likelihood ratio if each has a gain and a noise of its own, and is never below the best antenna's metric.
+void join_metric(std::vector<double>& metric, const std::vector<double>& other);
+
 // The first value above `threshold` that none of the next `reach` exceeds, if the metric has as many; else
 // -1.
 Index first_peak(const std::vector<double>& metric, Index reach, double threshold);

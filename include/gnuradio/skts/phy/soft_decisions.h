@@ -7,12 +7,25 @@ namespace skts::phy {
 
 constexpr Index kMaxPoints = 256;
 
+// What antennas say of each carrier's point x: a log likelihood of 2 Re(conj(x) matched) - |x|^2 strength.
+struct Evidence {
+  explicit Evidence(Index lanes) : matched(lanes), strength(lanes, Floats::Zero()) {}
+
+  void add(const Evidence& other);
+  // Adds that of received = response x + noise.
+  void add(const Lanes& received, const Lanes& response, float noise_var);
+
+  Lanes matched;
+  std::vector<Floats> strength;
+};
+
 // The carriers of one symbol. Each is a pilot, data, or neither.
 struct CarrierRow {
   explicit CarrierRow(Index lanes) : received(lanes), pilots(lanes), data(lanes), used(lanes) {}
 
   Lanes received, pilots;          // the latter zero elsewhere
   std::vector<Floats> data, used;  // 1 or 0
+  std::optional<Evidence> others;  // of other antennas
   float size = 0;                  // the carriers used
 };
 
@@ -45,6 +58,11 @@ class SoftSlicer {
   Sample blind_gain(const CarrierRow& row, const Lanes& response, float noise_var) const;
 
  private:
+  // `Levels` are on each axis of a square grid; 0 for any other points.
+  template <int Levels>
+  void decide_on(const CarrierRow& row, const Lanes& response, float noise_var, bool scored,
+                 SoftDecisions& out) const;
+
   std::vector<Sample> points_;
   std::vector<float> levels_;  // of each axis, if the points are a square grid
   float power_ = 0;

@@ -1,7 +1,7 @@
 // Follows the CIR through a single-carrier burst, from the equaliser's soft decisions.
 #pragma once
 
-#include "planes.h"
+#include "../numeric/planes.h"
 
 namespace skts::phy {
 
@@ -26,7 +26,7 @@ class TapTracker {
   CVec taps_;
   double cfo_rad_, phase_rad_;
   Vec pdp_;
-  Indices support_;
+  Indices support_;  // the tracked taps, the latest first
   std::vector<CVec> history_;
 };
 

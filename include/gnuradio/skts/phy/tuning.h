@@ -71,6 +71,8 @@ constexpr Index kNotchDcBlocks = 256;  // /2: ?; x2: ?
 
 // A hop of n samples holds an impulse if its energy is 1 + this / sqrt(n) times the usual one.
 constexpr double kImpulseSigmas = 10;  // /2: ?; x2: ?
+// The least 1 - metric^2 in an antenna's weight. From 30 dB on, timing matters equally to all.
+constexpr double kLeastHalvesMisfit = 2e-3;  // /2: -; x2: -
 // The CIR of noise on n carriers has a kurtosis of 2, give or take 2 / sqrt(n). A preamble's is this far above,
 constexpr double kKurtosisSigmas = 3;  // /2: ?; x2: ?
 // or, on too few carriers for that, this share of a single path's.

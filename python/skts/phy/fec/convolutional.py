@@ -45,20 +45,18 @@ def decode(llrs: ArrayLike) -> NDArray[np.uint8]:
 
 def interleave(values: Array) -> Array:
     """`values` in a pseudo-random order that depends on their number alone."""
-    return values[_order(len(values))]
+    return values[order(len(values))]
 
 
 def deinterleave(values: Array) -> Array:
     """Undo `interleave`."""
-    return values.take(_inverse_order(len(values)))
+    restored = np.empty_like(values)
+    restored[order(len(values))] = values
+    return restored
 
 
 @lru_cache(maxsize=16)
-def _order(count: int) -> NDArray[np.intp]:
+def order(count: int) -> NDArray[np.uint32]:
+    """Which of `count` values `interleave` puts at each place."""
     keys = np.frombuffer(hashlib.shake_128(b"skts interleaver").digest(4 * count), "<u4")
-    return np.argsort(keys, kind="stable")
-
-
-@lru_cache(maxsize=16)
-def _inverse_order(count: int) -> NDArray[np.intp]:
-    return np.argsort(_order(count))
+    return np.argsort(keys, kind="stable").astype(np.uint32)

@@ -4,6 +4,8 @@ The top bit of a generator multiplies the newest input. An LLR is positive for a
 """
 
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +26,19 @@ _SOFT_PER_LLR = 8
 """A stream has no mean. Its LLRs are rounded to eighths, and so held to 64."""
 
 
+def block_decoder(generators: Sequence[int]) -> Any:
+    """The core's decoder of whole blocks."""
+    return _block_decoder(core(), tuple(generators))
+
+
+@cache
+def _block_decoder(variant: Any, generators: tuple[int, ...]) -> Any:
+    return variant.BlockDecoder(generators, _DEPTH, _MEAN_SOFT, _MAX_LLR)
+
+
 def terminated(llrs: Array, generators: Sequence[int]) -> Bits:
     """The likeliest bits, without the `MEMORY` zeros that ended them. The LLRs may have any scale."""
-    bits: Bits = core().viterbi(llrs, generators, _DEPTH, True, _MEAN_SOFT, _MAX_LLR)
+    bits: Bits = block_decoder(generators).run(llrs, True)
     return bits[:-MEMORY]
 
 
@@ -37,7 +49,7 @@ def tail_biting(llrs: Array, generators: Sequence[int]) -> Bits:
     """
     rounds = -(-_DEPTH // len(llrs))
     circled = np.tile(llrs, (2 * rounds + 1, 1))
-    bits: Bits = core().viterbi(circled, generators, _DEPTH, False, _MEAN_SOFT, _MAX_LLR)
+    bits: Bits = block_decoder(generators).run(circled, False)
     return bits[rounds * len(llrs) :][: len(llrs)]
 
 

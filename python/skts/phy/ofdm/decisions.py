@@ -1,7 +1,7 @@
 """Equalises frames that have too few pilots, by taking soft decisions on the data as further ones."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ class Symbols(NamedTuple):
     """A frame, as the equaliser takes it."""
 
     received: Array
-    """(T, C)."""
+    """(T, C), or (A, T, C) with several antennas."""
     known: Array
     """What was sent, or zero; (T, C)."""
     places: NDArray[np.int64]
@@ -36,7 +36,7 @@ class Symbols(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """One attempt at a frame."""
+    """One attempt at a frame. All but `sent` and `estimate` begin with the antennas' axis, if any."""
 
     response: NDArray[np.complex64]
     """The channel, (T, C)."""
@@ -48,13 +48,19 @@ class Pass(NamedTuple):
     """The product of the steps in gain and phase up to each symbol, (T,)."""
     disturbed: NDArray[np.bool_]
     """The symbols with far more noise than those before, (T,)."""
-    noise_var: float
+    noise_var: Any
     estimate: OfdmEstimate | None = None
     """The sparse estimate, if one was made; of the last batch."""
 
-    def steadied(self, grid: Array) -> Array:
-        """`grid` (T, any) as an estimator should see it: without the steps, and zero in disturbed symbols."""
-        return grid * (~self.disturbed / self.steps)[:, None]
+    def steadied(self, received: Array) -> Array:
+        """`received` as an estimator should see it: without the steps, and zero in disturbed symbols.
+
+        If another antenna heard such a symbol well, the prediction stands in, so that the symbol is used.
+        """
+        if received.ndim == 2:
+            return received * (~self.disturbed / self.steps)[:, None]
+        patched = np.where(self.disturbed[..., None], self.response * self.sent, received)
+        return patched * (~self.disturbed.all(0) / self.steps)[..., None]
 
 
 class DecisionEqualiser:
@@ -67,11 +73,14 @@ class DecisionEqualiser:
         self.start: OfdmEstimate | None = None
         """The last sparse estimate, from which the next frame's begins."""
 
-    def track(self, symbols: Symbols) -> Pass:
-        """The quick pass: predict each symbol's channel from those before; see `phy/decision_tracker.h`."""
-        opening = self._smoother.estimate(
-            symbols.received[symbols.reference], symbols.known[symbols.reference]
-        )
+    def track(self, symbols: Symbols, opening: Array | None = None) -> Pass:
+        """The quick pass: predict each symbol's channel from those before; see `phy/decision_tracker.h`.
+
+        `opening` is the smoother's estimate of the reference row, if the caller has it.
+        """
+        if opening is None:
+            row = symbols.reference
+            opening = self._smoother.estimate(symbols.received[..., row, :], symbols.known[row])
         return Pass(*self._tracker.run(*symbols, opening))
 
     def refit(self, symbols: Symbols, response: Array, estimate: OfdmEstimate | None) -> Pass:
@@ -80,7 +89,10 @@ class DecisionEqualiser:
         return fitted._replace(noise_var=estimate.noise_var, estimate=estimate) if estimate else fitted
 
     def passes(self, symbols: Symbols) -> Iterator[Pass]:
-        """Ever better channels, for as long as the caller asks: a quick one, then `_ROUNDS` sparse ones."""
+        """Ever better channels, for as long as the caller asks: a quick one, then `_ROUNDS` sparse ones.
+
+        This, `decide` and `expected_errors` are for one antenna.
+        """
         yield (quick := self.track(symbols))
         received, latest, smoother = quick.steadied(symbols.received), quick, self._smoother
         data = np.zeros(received.shape, bool)
@@ -124,6 +136,9 @@ class DecisionEqualiser:
 
 
 def equalised(received: Array, response: Array, variance: Array, places: Array) -> tuple[Array, Array]:
-    """As `equalise.unbiased`, at the `places` of three grids (T, C)."""
+    """As `equalise.unbiased`, at the `places` of three grids (T, C).
+
+    Grids (A, T, C) of several antennas are joined by maximum-ratio combining.
+    """
     pair: tuple[Array, Array] = core().equalise_places(received, response, variance, places)
     return pair

@@ -13,8 +13,11 @@ def estimate_known(received: Array, sent: Array, carriers: Array, **options: Any
     """`estimate_ofdm` on those of `received` (T, C) where `sent` (T, C) is not zero. Row t is time t.
 
     A row of `received` that is all zero was not heard, and is left out.
+    With several antennas, `received` is (A, T, C).
     """
-    times = np.flatnonzero(sent.any(1) & received.any(1))
+    if received.ndim > 2:
+        received = np.moveaxis(received, 0, -1)
+    times = np.flatnonzero(sent.any(1) & received.reshape(len(sent), -1).any(1))
     columns = [np.flatnonzero(sent[time]) for time in times]
     return estimate_ofdm(
         [received[time, used] for time, used in zip(times, columns, strict=True)],

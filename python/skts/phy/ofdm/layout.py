@@ -17,6 +17,7 @@ class Layout:
     def __init__(self, symbol: Callable[[int], tuple[Array, Array]]) -> None:
         self._symbol = symbol
         self._known = np.zeros((0, len(symbol(0)[0])), complex)
+        self._single = self._known.astype(np.complex64)
         self._places = np.zeros(0, np.int64)
         self._ends = np.zeros(0, np.int64)
 
@@ -24,6 +25,11 @@ class Layout:
         """The sync words and pilots (count, C); zero elsewhere."""
         self._extend(count)
         return self._known[:count]
+
+    def single(self, count: int) -> NDArray[np.complex64]:
+        """The same in single precision."""
+        self._extend(count)
+        return self._single[:count]
 
     def places(self, count: int) -> NDArray[np.int64]:
         """Of the data in `count` symbols."""
@@ -44,3 +50,4 @@ class Layout:
             places = (row + time * width for time, row in enumerate(columns, have))
             self._places = np.concatenate([self._places, *places])
             self._known = np.vstack([self._known, *known])
+            self._single = self._known.astype(np.complex64)

@@ -1,6 +1,6 @@
 """Finds the frames in a stream of samples, whatever their format."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +18,9 @@ _MAX_SCAN_LEN = 1 << 15
 """Scans begin short, since frames often follow one another, and grow to this through a silence."""
 _DC_RENEWAL = 128
 """The DC is a long mean, so is renewed only after this many FFT lengths, or an eighth of the stream."""
+_MOST_ALONE = 3
+"""Antennas that are tried alone. Each adds to the time that a lost frame takes."""
+_Read = Callable[[int, int], Array]
 
 
 class Burst(NamedTuple):
@@ -28,7 +31,11 @@ class Burst(NamedTuple):
     cfo_bins: float
     """The CFO that was taken out."""
     grid: Array
-    """Shifted FFT vectors (T, fft_len), from the preamble on."""
+    """Shifted FFT vectors (T, fft_len), from the preamble on; (A, T, fft_len) with several antennas."""
+
+    @property
+    def symbols(self) -> int:
+        return int(self.grid.shape[-2])
 
 
 @dataclass(frozen=True)
@@ -46,18 +53,23 @@ class Csi(NamedTuple):
     """The channel state information of one frame."""
 
     response: Array
-    """In the middle of the frame, on the format's `carriers` (C,)."""
-    snr_db: float
-    """Of a carrier in use."""
+    """In the middle of the frame, on the format's `carriers`: (C,), or (A, C) with several antennas."""
+    snrs_db: list[float]
+    """Of a carrier in use, on each antenna."""
 
     @classmethod
-    def of(cls, received: Array, response: Array, noise_var: float) -> "Csi":
-        """From the frame and its channel, both (T, C). The last symbol may be part empty, so is left out."""
-        return cls(response[len(response) // 2], snr_db(np.mean(abs(received[:-1]) ** 2), noise_var))
+    def of(cls, received: Array, response: Array, noise_vars: Any) -> "Csi":
+        """From the frame and its channel, both (T, C) or (A, T, C), and each antenna's noise."""
+        return cls(response[..., response.shape[-2] // 2, :], snrs_db(received, noise_vars))
 
 
-@dataclass(frozen=True)
-class Frame:
+def snrs_db(received: Array, noise_vars: Any) -> list[float]:
+    """Of each antenna of a frame. The last symbol may be part empty, so is left out."""
+    powers = np.mean(abs(received[..., :-1, :]) ** 2, (-2, -1))
+    return list(map(snr_db, np.atleast_1d(powers), np.atleast_1d(noise_vars)))
+
+
+class Frame(NamedTuple):
     """What was made of a preamble and the symbols behind it."""
 
     burst: Burst
@@ -97,18 +109,23 @@ class Receiver:
     right behind the preamble, so that a gap in the samples costs only the frames that it touches.
     A frame that fails is read again with its impulses blanked, if it has any. That is not done at once, since
     unscrambled data makes peaks of its own.
+
+    With several `antennas`, samples are (N, A), and the format must read bursts of as many. A frame that
+    fails is also read from one at a time, since another may hold interference that passes for signal.
     """
 
-    def __init__(self, frame_format: Format) -> None:
+    def __init__(self, frame_format: Format, antennas: int = 1) -> None:
         self._format = frame_format
         self._preamble = preamble = frame_format.preamble
-        self._dc = DcMeter(preamble.fft_len)
-        self._dc_level, self._dc_due = 0j, 0
+        self._shape = shape = sample_shape(antennas)
+        self._dc_meters = [DcMeter(preamble.fft_len) for _ in range(antennas)]
+        self._dc_level: Any = None
+        self._dc_due = 0
         self._last_start: int | None = None
         frame_format.reset()
         # Zeros before the stream let a window start early.
-        self._buffer = SampleBuffer(-preamble.margin)
-        self._buffer.append(np.zeros(preamble.margin))
+        self._buffer = SampleBuffer(-preamble.margin, shape=shape)
+        self._buffer.append(np.zeros((preamble.margin, *shape)))
         self._frames: list[Frame] = []
         self._steps = self._run()
         self._needed = next(self._steps)
@@ -125,7 +142,7 @@ class Receiver:
         """End the stream, and return the frames that were waiting for more of it."""
         end, frames = self._buffer.end, []
         while self._buffer.first < end:
-            frames += self.push(np.zeros(self._needed - self._buffer.end, np.complex64))
+            frames += self.push(np.zeros((self._needed - self._buffer.end, *self._shape), np.complex64))
         return frames
 
     def _run(self) -> Generator[int, None, None]:
@@ -142,12 +159,13 @@ class Receiver:
             yield words_end + preamble.margin
             if words_end >= self._dc_due:
                 self._discard(peak, words_end)
-                self._dc_level = self._dc.level()
+                levels = [meter.level() for meter in self._dc_meters]
+                self._dc_level = levels if self._shape else levels[0]
                 self._dc_due = words_end + min(words_end // 8, _DC_RENEWAL * preamble.fft_len)
 
             frame = yield from self._read(peak, self._buffer.read)
             if frame is None or frame.packet is None:
-                end = self._end(frame.burst.start, len(frame.burst.grid)) if frame else words_end
+                end = self._end(frame.burst.start, frame.burst.symbols) if frame else words_end
                 samples = self._buffer.read(peak - preamble.margin, end)
                 if blanked(samples, self._dc_level, preamble.fft_len) is not samples:
                     again = yield from self._read(peak, self._read_blanked)
@@ -170,7 +188,7 @@ class Receiver:
         preamble = self._preamble
         position, extra_len = position // preamble.hop * preamble.hop, preamble.symbol_len
         while True:
-            if position > self._dc.position + _DC_RENEWAL * preamble.fft_len:
+            if position > self._dc_meters[0].position + _DC_RENEWAL * preamble.fft_len:
                 self._discard(position, position)
             yield position + preamble.scan_len
             found, moved = preamble.detect(
@@ -180,28 +198,47 @@ class Receiver:
             if found:
                 return position
 
-    def _read(self, peak: int, read: Callable[[int, int], Array]) -> Generator[int, None, Frame | None]:
+    def _read(self, peak: int, read: _Read) -> Generator[int, None, Frame | None]:
         """The frame whose preamble is near `peak`, if any, in the samples that `read` gives."""
-        preamble, frame_format, dc = self._preamble, self._format, self._dc_level
-        origin = peak - preamble.margin
+        preamble, origin = self._preamble, peak - self._preamble.margin
         usual = None if self._last_start is None else self._last_start - origin
-        found = preamble.acquire(
-            read(origin, self._end(peak, len(preamble.words)) + preamble.margin), dc, usual
+        samples = read(origin, self._end(peak, len(preamble.words)) + preamble.margin)
+        best = None
+        for offset, cfo_bins, alone in self._timings(samples, usual):
+            start = origin + offset
+            yield self._end(start, self._format.opening)
+            frame = Frame(self._burst(read, start, cfo_bins, alone, self._format.opening))
+            if header := self._format.read_header(frame.burst):
+                yield self._end(start, header.symbols)
+                frame = self._format.read_payload(
+                    self._burst(read, start, cfo_bins, alone, header.symbols), header
+                )
+            if frame.packet is not None:
+                return frame
+            best = max(best, frame, key=_progress)
+        return best
+
+    def _timings(self, samples: Array, usual: int | None) -> Iterator[tuple[int, float, int | None]]:
+        """The start and the CFO by all antennas; then by the clearest few alone, each with its number."""
+        preamble = self._preamble
+        if found := preamble.acquire(samples, self._dc_level, usual):
+            yield *found, None
+        if self._shape:
+            halves = samples[preamble.margin :][: preamble.fft_len]
+            metrics = [preamble.schmidl_cox_metric(heard)[0] for heard in halves.T]
+            for antenna in np.argsort(metrics)[::-1][:_MOST_ALONE].tolist():
+                if metrics[antenna] > preamble.threshold() and (
+                    found := preamble.acquire(samples[:, antenna], self._dc_level[antenna], usual)
+                ):
+                    yield *found, antenna
+
+    def _burst(self, read: _Read, start: int, cfo_bins: float, alone: int | None, count: int) -> Burst:
+        grid = self._preamble.demodulate(
+            read(start, self._end(start, count)), self._dc_level, cfo_bins, count
         )
-        if found is None:
-            return None
-        start, cfo_bins = origin + found[0], found[1]
-
-        def burst(count: int) -> Burst:
-            samples = read(start, self._end(start, count))
-            return Burst(start, cfo_bins, preamble.demodulate(samples, dc, cfo_bins, count))
-
-        yield self._end(start, frame_format.opening)
-        opening = burst(frame_format.opening)
-        if (header := frame_format.read_header(opening)) is None:
-            return Frame(opening)
-        yield self._end(start, header.symbols)
-        return frame_format.read_payload(burst(header.symbols), header)
+        if alone is not None:
+            grid[:alone] = grid[alone + 1 :] = 0
+        return Burst(start, cfo_bins, grid)
 
     def _read_blanked(self, start: int, end: int) -> Array:
         return blanked(self._buffer.read(start, end), self._dc_level, self._preamble.fft_len)
@@ -212,8 +249,15 @@ class Receiver:
 
     def _discard(self, position: int, measured: int) -> None:
         """Measure DC up to `measured`, and drop the samples that no window near `position` can need."""
-        self._dc.measure(self._buffer.read(self._dc.position, measured))
-        self._buffer.discard(min(position - 2 * self._preamble.margin, self._dc.position))
+        samples = self._buffer.read(self._dc_meters[0].position, measured)
+        for meter, heard in zip(self._dc_meters, np.atleast_2d(samples.T), strict=True):
+            meter.measure(heard)
+        self._buffer.discard(min(position - 2 * self._preamble.margin, meter.position))
+
+
+def sample_shape(antennas: int) -> tuple[int, ...]:
+    """One antenna's samples and grids have no axis for it."""
+    return (antennas,) if antennas > 1 else ()
 
 
 def _progress(frame: Frame | None) -> int:

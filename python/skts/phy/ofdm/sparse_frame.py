@@ -44,13 +44,15 @@ class SparseHeader(Header):
     modulation: str
     octets: bytes
     """As sent. Their points then serve as pilots."""
+    preamble_response: Array
+    """Found on the way, and where the payload's quick pass begins; (C,) or (A, C)."""
 
 
 class Channel(NamedTuple):
     """The channel state information (CSI) of a burst, on the occupied carriers."""
 
     response: Array
-    """(T, C)."""
+    """(T, C), or (A, T, C) with several antennas."""
     variance: Any
     """Noise plus the error of `response`; broadcasts to it."""
     estimate: OfdmEstimate | None = None
@@ -60,7 +62,8 @@ class SparseFormat:
     """Writes and reads frames whose pilots follow `pattern` from the symbol after the preamble.
 
     A payload is first read with the channel that its own decisions give, which is quick. The sparse estimator
-    runs if the CRC then fails, or if `always_estimate` asks for its channel.
+    runs if the CRC then fails, or if `always_estimate` asks for its channel. A burst may be of several
+    antennas, which are combined by the variance of each resource element.
     """
 
     uses_decisions = True
@@ -90,6 +93,7 @@ class SparseFormat:
         self._capacity = np.cumsum([len(self.carriers) - len(row) for row in pattern.carriers]).tolist()
         """The resource elements of data up to each symbol of the pattern's period."""
         self.opening = self._symbols_for(_HEADER_ELEMENTS)
+        self._longest = {name: self.longest(name) for name in qam.BITS}
         self.foreign_version: int | None = None
         """The version in the last sound header that had another than ours."""
 
@@ -130,12 +134,14 @@ class SparseFormat:
         return np.hstack([symbols[:, size - self.preamble.cp_len :], symbols]).ravel()
 
     def read_header(self, burst: Burst) -> SparseHeader | None:
-        received, places = (
-            burst.grid.take(self._bins, 1),
+        known, places = (
+            self._layout.single(self.opening),
             self._layout.places(self.opening)[:_HEADER_ELEMENTS],
         )
-        for channel in self._rough_channel, self.channel:
-            octets = decode(*_equalised(received, channel(burst), places), _HEADER_BYTES, "qpsk")
+        symbols = Symbols(burst.grid.take(self._bins, -1), known, places, 0)
+        response = self._smoother.estimate(symbols.received[..., 0, :], known[0])
+        for channel in self._header_channels(burst, symbols, response):
+            octets = decode(*_equalised(symbols.received, channel, places), _HEADER_BYTES, "qpsk")
             if not binascii.crc_hqx(octets, 0xFFFF):
                 break
         else:
@@ -145,16 +151,15 @@ class SparseFormat:
             self.foreign_version = kind >> 4
             return None
         modulation = _MODULATIONS.get(kind & 15)
-        if modulation is None or not 1 <= length <= self.longest(modulation):
+        if modulation is None or not 1 <= length <= self._longest[modulation]:
             return None
-        return SparseHeader(self.symbols(length, modulation), length, number, modulation, octets)
+        return SparseHeader(self.symbols(length, modulation), length, number, modulation, octets, response)
 
     def read_payload(self, burst: Burst, header: SparseHeader) -> Frame:
-        known, places = self._layout.known(header.symbols), self._layout.places(header.symbols)
-        known = known.astype(np.complex64)
+        known, places = self._layout.single(header.symbols).copy(), self._layout.places(header.symbols)
         known.put(places[:_HEADER_ELEMENTS], _header_points(header.octets))
-        symbols = Symbols(burst.grid.take(self._bins, 1), known, places[_HEADER_ELEMENTS:], 0)
-        for channel in self._channels(burst, symbols, self._equalisers[header.modulation]):
+        symbols = Symbols(burst.grid.take(self._bins, -1), known, places[_HEADER_ELEMENTS:], 0)
+        for channel in self._channels(burst, symbols, header):
             points, sinr = _equalised(symbols.received, channel, symbols.places)
             packet = crc.checked(decode(points, sinr, header.length + crc.CRC_BYTES, header.modulation))
             if packet:
@@ -163,55 +168,65 @@ class SparseFormat:
             channel = self.channel(burst)
             points = _equalised(symbols.received, channel, symbols.places)[0]
         self._start = channel.estimate or self._start
-
-        def csi() -> Csi:
-            noise_var = channel.estimate.noise_var if channel.estimate else np.median(channel.variance)
-            return Csi.of(symbols.received, channel.response, noise_var)
-
-        return Frame(burst, header, packet, points, channel.estimate, csi)
+        return Frame(
+            burst, header, packet, points, channel.estimate, partial(_csi, symbols.received, channel)
+        )
 
     def channel(self, burst: Burst) -> Channel:
         """Estimate the channel from the preamble and the pilots."""
-        times = np.arange(len(burst.grid))
+        times = np.arange(burst.symbols)
         estimate = estimate_known(
-            burst.grid[:, self._bins],
+            burst.grid[..., self._bins],
             self.known(len(times)),
             self.carriers,
             fft_len=self.pattern.fft_len,
             delay_range=self.preamble.delay_range,
             start=self._start,
         )
-        variance = estimate.error_var(self.carriers, times, single=True) + estimate.noise_var
-        return Channel(estimate.response(self.carriers, times, single=True), variance, estimate)
+        response = estimate.response(self.carriers, times, single=True)
+        error_var = estimate.error_var(self.carriers, times, single=True)
+        if burst.grid.ndim == 2:
+            return Channel(response, error_var + estimate.noise_var, estimate)
+        variance = error_var + np.float32(getattr(estimate, "noise_vars", 0))
+        return Channel(np.moveaxis(response, -1, 0), np.moveaxis(variance, -1, 0), estimate)
 
     def known(self, count: int) -> NDArray[np.complex128]:
         """The preamble and pilots (count, C) on the occupied carriers; zero where data goes."""
         return self._layout.known(count).copy()
 
-    def _channels(self, burst: Burst, symbols: Symbols, equaliser: DecisionEqualiser) -> Iterator[Channel]:
+    def _channels(self, burst: Burst, symbols: Symbols, header: SparseHeader) -> Iterator[Channel]:
         """Ever better channels of a whole frame, for as long as the caller asks."""
         if not self.uses_decisions:
             yield self.channel(burst)
             return
-        quick = equaliser.track(symbols)
+        equaliser = self._equalisers[header.modulation]
+        quick = equaliser.track(symbols, header.preamble_response)
         yield Channel(quick.response, quick.variance)
         if (quick.steps != 1).any():  # A quick pass that lost the channel takes fading for steps.
             yield self.channel(burst)
-        steady = self.channel(burst._replace(grid=quick.steadied(burst.grid)))
-        response = steady.response * quick.steps[:, None]
+        grid = np.zeros_like(burst.grid)
+        grid[..., self._bins] = quick.steadied(symbols.received)
+        steady = self.channel(burst._replace(grid=grid))
+        response = steady.response * quick.steps[..., None]
         fitted = equaliser.refit(symbols, response, steady.estimate)
         # The decisions show the noise of each symbol and carrier, and the estimator where its own error lies.
-        shape = steady.variance / (np.mean(steady.variance, dtype=float) or 1)
+        variance = np.broadcast_to(steady.variance, response.shape)
+        mean = variance.mean((-2, -1), float, keepdims=True)
+        shape = np.divide(variance, mean, out=np.ones(response.shape, np.float32), where=mean > 0)
         yield Channel(fitted.response, fitted.variance * shape, steady.estimate)
         # Where the noise is the same throughout, what the decisions add to it is only error.
         yield steady._replace(response=response)
 
-    def _rough_channel(self, burst: Burst) -> Channel:
-        """The preamble's channel, held. It is quick, and nearly always good enough for the header."""
-        response = self._smoother.estimate(burst.grid[0].take(self._bins), self._layout.known(1)[0])
-        return Channel(
-            response[None].repeat(len(burst.grid), 0), np.vdot(response, response).real / len(response)
-        )
+    def _header_channels(self, burst: Burst, symbols: Symbols, response: Array) -> Iterator[Channel]:
+        """First from the preamble's `response`, which is nearly always good enough."""
+        if (
+            response.ndim == 1
+        ):  # The decoder takes LLRs of any scale, so one antenna's noise need not be known.
+            yield Channel(response[None].repeat(self.opening, 0), float(abs(response).max()) ** 2)
+        else:
+            quick = self._equalisers["qpsk"].track(symbols, response)
+            yield Channel(quick.response, quick.variance)
+        yield self.channel(burst)
 
     def _symbols_for(self, count: int) -> int:
         """The symbols, with the preamble, that hold `count` resource elements of data."""
@@ -236,6 +251,15 @@ def _equalised(received: Array, channel: Channel, places: Array) -> tuple[Array,
     return equalised(received, channel.response, variance, places)
 
 
+def _csi(received: Array, channel: Channel) -> Csi:
+    noise_vars = (
+        getattr(channel.estimate, "noise_vars", channel.estimate.noise_var)
+        if channel.estimate
+        else np.median(channel.variance, (-2, -1))
+    )
+    return Csi.of(received, channel.response, noise_vars)
+
+
 @cache
 def _constellation(modulation: str) -> Array:
     width = qam.BITS[modulation]
@@ -243,17 +267,29 @@ def _constellation(modulation: str) -> Array:
 
 
 def _header_points(octets: bytes) -> Array:
-    """What `encode` makes of a header, but quickly: the code is linear, so each bit turns some signs."""
-    blank, flips = _header_code()
-    rows = flips.compress(np.unpackbits(np.frombuffer(octets, np.uint8)), 0)
-    return (blank ^ np.bitwise_xor.reduce(rows, 0)).view(np.complex64)
+    """What `encode` makes of a header, but quickly: the code is linear, so each byte turns some signs."""
+    signs, turns, points = _header_code()
+    for turned, octet in zip(turns, octets, strict=True):
+        signs ^= turned[octet]
+    return points.take(np.frombuffer(signs.to_bytes(_HEADER_ELEMENTS, "big"), np.uint8))
 
 
 @cache
-def _header_code() -> tuple[Array, Array]:
-    """The bit patterns of the points of a header of zeros, and the sign bits that each bit turns."""
-    count = 8 * _HEADER_BYTES
-    headers = np.packbits(np.eye(count + 1, count, -1, dtype=np.uint8), 1)
-    points = np.array([encode(row.tobytes(), _HEADER_ELEMENTS, "qpsk") for row in headers], np.complex64)
-    patterns = points.view(np.uint64)
-    return patterns[0], patterns[1:] ^ patterns[0]
+def _header_code() -> tuple[int, list[list[int]], Array]:
+    """The labels of a header of zeros, what each value of each byte does to them, and the labels' points.
+
+    The labels of all points are the bytes of one number.
+    """
+
+    def labels(header: int) -> int:
+        points = encode(header.to_bytes(_HEADER_BYTES, "big"), _HEADER_ELEMENTS, "qpsk")
+        return int.from_bytes(bytes(((points.real < 0) + 2 * (points.imag < 0)).tolist()), "big")
+
+    blank, turns = labels(0), []
+    for place in reversed(range(_HEADER_BYTES)):
+        turned = [0]
+        for bit in range(8):
+            change = labels(1 << 8 * place + bit) ^ blank
+            turned += [signs ^ change for signs in turned]
+        turns.append(turned)
+    return blank, turns, _constellation("qpsk").astype(np.complex64)

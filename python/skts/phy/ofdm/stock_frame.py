@@ -71,7 +71,7 @@ class StockFormat:
         self._header.start = self._payload.start = None
 
     def read_header(self, burst: Burst) -> StockHeader | None:
-        symbols = self._symbols(burst, self._layout.known(self.opening), self._header_places)
+        symbols = self._symbols(burst, self._layout.single(self.opening), self._header_places)
         length_bits, number_bits, check_bits = self._field_bits
         for attempt in self._header.passes(symbols):
             labels = self._header.decide(symbols, attempt)
@@ -85,7 +85,7 @@ class StockFormat:
 
     def read_payload(self, burst: Burst, header: StockHeader) -> Frame:
         length = header.length + crc.CRC_BYTES
-        known = self._layout.known(header.symbols).astype(np.complex64)
+        known = self._layout.single(header.symbols).copy()
         known.put(self._header_places, header.sent)
         places = self._layout.places(header.symbols)[len(header.sent) :][: self._points_for(length)]
         symbols = self._symbols(burst, known, places)

@@ -41,14 +41,21 @@ class WienerSmoother:
     def __init__(self, carriers: Array, fft_len: int, delay_range: tuple[float, float]) -> None:
         self.carriers, self.fft_len, self.delay_range = carriers, fft_len, delay_range
         self._filters = lru_cache(maxsize=8)(self._design)
+        self._estimators = lru_cache(maxsize=8)(self._estimator)
         self.full = self._filters(np.ones(len(carriers), bool).tobytes())
         """The core's filter for noisy values of the response on every carrier."""
 
     def estimate(self, received: Array, sent: Array) -> Array:
-        """The response (C,) from one symbol of which `sent` is the known part, zero elsewhere."""
-        seen = sent != 0
-        response: Array = self._filters(seen.tobytes()).run(received / (sent + ~seen))
+        """The response (..., C) from one symbol of which `sent` (C,) is the known part, zero elsewhere."""
+        smoother, inverse = self._estimators(sent.astype(np.complex64, copy=False).tobytes())
+        response: Array = smoother.run(received, inverse)
         return response
+
+    def _estimator(self, sent: bytes) -> tuple[Any, Array]:
+        """The filter for a symbol of such known values, and their reciprocals."""
+        values = np.frombuffer(sent, np.complex64)
+        seen = values != 0
+        return self._filters(seen.tobytes()), seen / (values + ~seen)
 
     def _design(self, seen: bytes) -> Any:
         """The filter for the carriers marked in the boolean mask `seen`."""

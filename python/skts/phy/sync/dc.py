@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...bindings import core
 from .. import Array
 
 _SEGMENTS_AVERAGED = 2048
@@ -25,18 +26,11 @@ class DcMeter:
 
     def measure(self, samples: Array) -> None:
         """Take the whole segments of `samples`, which begin at `position`."""
-        length = self._segment_len
-        count = len(samples) // length
-        segments = np.ascontiguousarray(samples[: count * length], np.complex64).reshape(count, length)
-        means = np.einsum("ij->i", segments).astype(complex) / length
-        parts = segments.view(np.float32)
-        power = np.einsum("ij,ij->i", parts, parts).astype(float) / length
-        variance = power * (1 + 1e-4) - abs(means) ** 2  # The excess covers rounding.
-        # Exact zeros are padding or blanked samples, and say nothing of the radio.
-        weights = np.divide(length, variance, out=np.zeros(count), where=variance > 0)
+        # Exact zeros are padding or blanked samples, say nothing of the radio, and get no weight.
+        means, weights = core().segment_means(samples, self._segment_len)
         self._means = np.concatenate([self._means, means])[-_SEGMENTS_AVERAGED:]
         self._weights = np.concatenate([self._weights, weights])[-_SEGMENTS_AVERAGED:]
-        self.position += segments.size
+        self.position += len(means) * self._segment_len
 
     def level(self) -> complex:
         """The DC, or 0 while it is within `_SIGMAS` standard errors of that."""

@@ -5,7 +5,12 @@ window then come from the power delay profile (PDP), so that a strong late echo 
 arithmetic is the core's, in `phy/schmidl_cox.h`, `phy/acquisition.h` and `phy/demodulator.h`.
 """
 
+import math
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
+from scipy.special import gammainccinv
 
 from ...bindings import core
 from ...estimation import checks
@@ -41,7 +46,7 @@ class Preamble:
 
         self.hop = max(n for n in range(1, max(1, min(self.cp_len, half) // 4) + 1) if half % n == 0)
         """The samples between two values of the metric. Four or more fall on its plateau, one prefix long."""
-        self.threshold = min(_MAX_THRESHOLD, _METRIC_SIGMAS / np.sqrt(len(used[0])))
+        self._carriers = len(used[0])
         self._reach = (half + self.cp_len) // self.hop
         self.scan_len = fft_len + self._reach * self.hop
         """The fewest samples in which `detect` can find something."""
@@ -55,25 +60,43 @@ class Preamble:
         """How far the first FFT window may lie from the metric's peak."""
 
     def schmidl_cox_metric(self, samples: Array) -> Array:
-        """How alike, from 0 to 1, the halves are of a window that starts at each multiple of `hop`."""
-        return np.array(core().schmidl_cox_metric(samples, self._half, self.hop))
+        """How alike, from 0 to 1, the halves are of a window that starts at each multiple of `hop`.
+
+        With several antennas, `samples` are (N, A), and 1 - metric² is the product of each one's.
+        """
+        return np.array(core().schmidl_cox_metric(samples.T, self._half, self.hop))
+
+    def threshold(self, antennas: int = 1) -> float:
+        """What the metric of so many antennas seldom exceeds without a preamble."""
+        return _threshold(self._carriers, antennas)
 
     def detect(self, samples: Array) -> tuple[bool, int]:
         """Whether the metric is high somewhere, and no higher soon after; and where, or else how far not."""
-        peak, judged = core().schmidl_cox_peak(samples, self._half, self.hop, self._reach, self.threshold)
+        threshold = self.threshold(math.prod(samples.shape[1:]))
+        peak, judged = core().schmidl_cox_peak(samples.T, self._half, self.hop, self._reach, threshold)
         return peak >= 0, self.hop * (judged if peak < 0 else peak)
 
-    def acquire(self, samples: Array, dc: complex, usual: int | None) -> tuple[int, float] | None:
+    def acquire(self, samples: Array, dc: Any, usual: int | None) -> tuple[int, float] | None:
         """The best start of the first FFT window, and the CFO in bins; None if there is no burst.
 
         The metric peaks at sample `margin`, and `samples` reach as far beyond the words.
         A start that is whole symbols from `usual` is preferred, which keeps the delays steady.
+        Several antennas' `samples` (N, A) have a `dc` each, and count by their SNRs.
         """
-        found: tuple[int, float] | None = self._acquisition.run(samples, dc, usual)
+        found: tuple[int, float] | None = self._acquisition.run(
+            samples.T, dc if samples.ndim > 1 else [dc], usual
+        )
         return found
 
-    def demodulate(self, samples: Array, dc: complex, cfo_bins: float, count: int) -> Array:
-        """The shifted FFT vectors (count, fft_len) of the first symbols, without the DC and the CFO."""
+    def demodulate(self, samples: Array, dc: Any, cfo_bins: float, count: int) -> Array:
+        """The shifted FFT vectors (count, fft_len) of the first symbols, without the DC and the CFO.
+
+        Of `samples` (N, A), with a DC for each antenna, they are (A, count, fft_len).
+        """
+        if samples.ndim > 1:
+            return np.array(
+                [self.demodulate(*each, cfo_bins, count) for each in zip(samples.T, dc, strict=True)]
+            )
         grid: Array = self._demodulator.run(samples, dc, cfo_bins, count)
         return grid
 
@@ -83,6 +106,13 @@ def delay_range(cp_len: int, fft_len: int) -> tuple[float, float]:
     span = min(cp_len, _longest_span(fft_len))
     margin = min(max(2.0, span / 8), fft_len / 8)
     return -margin, span + margin
+
+
+@lru_cache
+def _threshold(carriers: int, antennas: int) -> float:
+    """Without a preamble, each antenna adds an exponential variable to carriers metric²."""
+    sigmas = math.sqrt(gammainccinv(antennas, math.exp(-(_METRIC_SIGMAS**2))))
+    return min(_MAX_THRESHOLD, sigmas / math.sqrt(carriers))
 
 
 def _longest_span(fft_len: int) -> int:

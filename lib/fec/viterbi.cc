@@ -1,4 +1,4 @@
-#include <gnuradio/skts/phy/viterbi.h>
+#include <gnuradio/skts/fec/viterbi.h>
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 #include <stdexcept>
 #include <utility>
 
-namespace skts::phy {
+namespace skts::fec {
 namespace {
 
 #ifdef __AVX2__
@@ -153,6 +153,7 @@ void Viterbi::finish(bool to_zero, Bits& bits) {
   trace_back(before, held_, bits);
   for (int age = steps - 1; age >= 0; --age) bits.push_back(last >> age & 1);
   soft_.clear();
+  next_ = phase_ = 0;
 }
 
 void Viterbi::depuncture(const float* llrs, std::size_t count, float scale) {
@@ -214,4 +215,4 @@ float soft_scale(const float* llrs, std::size_t count, float mean_soft, float la
   return sum > 0 ? static_cast<float>(std::min(mean_soft * static_cast<double>(count) / sum, 1e38)) : 1;
 }
 
-}  // namespace skts::phy
+}  // namespace skts::fec

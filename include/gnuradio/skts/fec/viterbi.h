@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <vector>
 
-namespace skts::phy {
+namespace skts::fec {
 
 class Viterbi {
  public:
@@ -54,4 +54,4 @@ class Viterbi {
 // The factor that brings the mean size of `llrs` to `mean_soft`, counting none as more than `largest`.
 float soft_scale(const float* llrs, std::size_t count, float mean_soft, float largest);
 
-}  // namespace skts::phy
+}  // namespace skts::fec

@@ -1,11 +1,11 @@
-#include <gnuradio/skts/phy/demap.h>
+#include <gnuradio/skts/fec/demap.h>
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
 #include <stdexcept>
 
-namespace skts::phy {
+namespace skts::fec {
 namespace {
 
 // With levels at the odd numbers, the sign's LLR is 4 sign(x) sum_k max(|x| - 2 k, 0), over half the levels.
@@ -43,4 +43,4 @@ void demap(const std::complex<float>* symbols, const float* sinr, std::size_t co
   kernel(reinterpret_cast<const float*>(symbols), sinr, count, llrs);
 }
 
-}  // namespace skts::phy
+}  // namespace skts::fec

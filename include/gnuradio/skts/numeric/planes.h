@@ -1,9 +1,9 @@
 // Runs of complex samples with the real and imaginary parts apart, so that any stretch of one vectorises.
 #pragma once
 
-#include "../numeric/fft.h"
+#include "fft.h"
 
-namespace skts::phy {
+namespace skts {
 
 struct Planes {
   Planes() = default;
@@ -41,9 +41,9 @@ class PlaneFft {
  private:
   void run(float* re, float* im);
 
-  LaneFft rows_, across_{kLanes};
+  LaneFft rows_;
   Indices slots_;
-  Lanes twiddles_, buffer_, tile_{kLanes};
+  Lanes twiddles_, buffer_;
 };
 
-}  // namespace skts::phy
+}  // namespace skts

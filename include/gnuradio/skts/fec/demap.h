@@ -4,7 +4,7 @@
 #include <complex>
 #include <cstddef>
 
-namespace skts::phy {
+namespace skts::fec {
 
 // Writes `bits` LLRs (2, 4 or 6) for each symbol: those of its real part and then of its imaginary part, the
 // sign first. A 0 is the positive side, then the outer half, and so on.
@@ -12,4 +12,4 @@ namespace skts::phy {
 // An LLR that would not be finite is zero.
 void demap(const std::complex<float>* symbols, const float* sinr, std::size_t count, int bits, float* llrs);
 
-}  // namespace skts::phy
+}  // namespace skts::fec
