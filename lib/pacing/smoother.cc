@@ -55,6 +55,13 @@ SmoothedBatch renew_model(const OfdmProblem& problem, const Posterior& found, St
   return {member_channels(problem, found, members), std::move(next)};
 }
 
+// A search that was cut short says nothing of what another could mend. The next one is the reserve's to pay,
+// and is due once that has been repaid and has saved up as much again.
+void resume_soon(StreamState& next, double work) {
+  next.misfit = next.upkeep = next.review = 0;
+  next.allowance.routine = -(work - next.allowance.reserve) / kReserveRate;
+}
+
 }  // namespace
 
 SmoothedBatch smooth_batch(const OfdmProblem& problem, const StreamState* earlier, Pace pace,
@@ -80,15 +87,17 @@ SmoothedBatch smooth_batch(const OfdmProblem& problem, const StreamState* earlie
   if (settled && !due) scope = Scope::kRoutine;
   if (due && scope == Scope::kRoutine) scope = Scope::kUpkeep;
   Fit fit(problem, carried, scope);
-  const Posterior& found =
-      fit.finish(poll, pace == Pace::kRealTime ? std::max(allowance.reserve, kLeastSearch) : INFINITY);
+  const double most = pace == Pace::kRealTime ? std::max(allowance.reserve, kLeastSearch) : INFINITY;
+  const Posterior& found = fit.finish(poll, most);
   const double work = meter.read();
   // A search that was due has been paid for as much as the last of its kind.
   double& price = scope == Scope::kThorough ? next.review : next.upkeep;
   allowance.reserve -= due ? std::max(work - price, 0.0) : work;
   if (due || scope == Scope::kThorough) price = std::min(work, kMostRoutine);
   if (!settled) next.upkeep = next.review;
-  return renew_model(problem, found, std::move(next), !earlier, poll);
+  SmoothedBatch result = renew_model(problem, found, std::move(next), !earlier, poll);
+  if (work > most) resume_soon(result.next, work);
+  return result;
 }
 
 }  // namespace skts

@@ -80,8 +80,10 @@ def test_more_noise_alone_is_reported_and_keeps_the_paths():
     assert db(found.noise_var) == pytest.approx(-18, abs=0.3)
 
 
-def test_a_flowgraph_spends_a_bounded_share_on_a_channel_that_never_holds_still():
-    rng = np.random.default_rng(5)
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_flowgraph_spends_a_bounded_share_on_a_channel_that_never_holds_still(seed):
+    """And once it does hold still, what a hurried search left is not kept."""
+    rng = np.random.default_rng(seed)
     pattern = skts.PilotPattern.random(FFT_LEN, 60, every=3, occupied=600)
     stream = SmoothStream(FFT_LEN, pattern.carriers, pattern.values, SETTINGS["delay_range"], BATCH, {})
     sent = np.zeros((len(pattern.carriers), FFT_LEN), complex)
