@@ -10,6 +10,7 @@ _HARMFUL_SHARE = 0.005
 """Of the values of I and Q. Clipping this many of a Gaussian signal leaves distortion 32 dB below it."""
 _PILE_RATIO, _FEWEST_VALUES = 2, 8
 """A limit holds this many times as many values as the level next to it, and so many at least."""
+_FEWEST_LEVELS = 4
 _FULL_SCALE = 0.99
 
 
@@ -30,12 +31,14 @@ def clipping_warnings(recording: Recording) -> list[str]:
 
 def _at_limits(values: NDArray[np.float32], integers: bool) -> int:
     """A limit shows as a pile at the outermost level, so a converter need not fill the file's type."""
-    levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < 2:
-        return 0
     total = 0
-    for outer, inner in (0, 1), (-1, -2):
-        piled = len(levels) > 3 and counts[outer] >= max(_PILE_RATIO * counts[inner], _FEWEST_VALUES)
-        if piled or (integers and abs(levels[outer]) > _FULL_SCALE):
-            total += int(counts[outer])
+    for side in values, -values:
+        counts, levels, rest = [], [], side
+        while len(rest) and len(levels) < _FEWEST_LEVELS:  # From the outermost inwards.
+            levels.append(rest.max())
+            inner = rest[rest < levels[-1]]
+            counts, rest = [*counts, len(rest) - len(inner)], inner
+        piled = len(levels) == _FEWEST_LEVELS and counts[0] >= max(_PILE_RATIO * counts[1], _FEWEST_VALUES)
+        if piled or (integers and len(levels) > 1 and abs(levels[0]) > _FULL_SCALE):
+            total += counts[0]
     return total

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from ..phy import Array
 from ..phy.sync.timing import Timing
 
+_PHASES = 8
 _TONE_RATIO = 4
 """A flattened spectrum is limited to this many times its median power."""
 _TONE_SCORE = 12
@@ -73,8 +74,14 @@ class Spectrum:
 
     @cached_property
     def _bins(self) -> Array:
-        scale = np.float32(abs(self._samples.real).max() or 1)
-        return fft.fft(self._samples / scale, fft.next_fast_len(len(self._samples)), overwrite_x=True)
+        """The transforms (N, `_PHASES`) of every `_PHASES`th sample, which run side by side.
+
+        A band needs few of the bins that the last step of a whole transform would make of them.
+        """
+        scale = np.float32(1 / (abs(self._samples.real).max() or 1))
+        padded = np.zeros((fft.next_fast_len(-(-len(self._samples) // _PHASES)), _PHASES), np.complex64)
+        np.multiply(self._samples, scale, out=padded.reshape(-1)[: len(self._samples)])
+        return fft.fft(padded, axis=0, overwrite_x=True)
 
     def band(self, centre_hz: float, edge_hz: float, rate: float, tone_width_hz: float = 0.0) -> Band:
         """What lies within `edge_hz` of `centre_hz`, at nearly `rate`.
@@ -82,12 +89,15 @@ class Spectrum:
         With `tone_width_hz`, tones and strong neighbours are cut down to near the level of the rest, going by
         the mean power over that width.
         """
-        count = len(self._bins)
+        count = self._bins.size
         bin_hz = self._rate / count
         length, shift = round(rate / bin_hz), round(centre_hz / bin_hz)
         edge = min(int(edge_hz / bin_hz), (min(count, length) - 1) // 2)
         bins = np.arange(-edge, edge + 1)
-        kept = self._bins[(bins + shift) % count]
+        parts = self._bins.take(bins + shift, axis=0, mode="wrap")
+        kept, turn = parts[:, -1].copy(), np.exp(-2j * np.pi / count * (bins + shift)).astype(np.complex64)
+        for phase in range(_PHASES - 2, -1, -1):
+            kept = kept * turn + parts[:, phase]
         if tone_width_hz:
             power = uniform_filter1d(abs(kept).astype(float) ** 2, max(1, round(tone_width_hz / bin_hz)))
             kept = kept / np.sqrt(np.maximum(power, max(_TONE_RATIO * np.median(power), 1e-20)))

@@ -38,6 +38,8 @@ _OTHER_ORDER = 1.5
 """In oddities: more than one of those, and less than both."""
 _MOST_READINGS = 3
 _PROBES, _PROBE_BYTES, _FEWEST_BYTES = 32, 4096, 256
+_FEW_VALUES = 16
+"""So many show of most rows that they use every level."""
 _UNREADABLE_BITS = 16.0
 
 
@@ -110,7 +112,8 @@ def _readings(probes: Any, size: int, big_endian: bool) -> list[_Reading]:
     for (name, skip), cost in zip(keys, excess, strict=True):
         width = component_of(name).itemsize
         odd = bool(skip) + bool((size - skip) % width) + _OTHER_ORDER * (name.endswith("_be") != big_endian)
-        reading = _Reading(cost + odd * _ODDITY / np.sqrt(probes.size), name, skip)
+        # Floats of one exponent fit exactly as well as integers. Rounded, they tie, and come first by name.
+        reading = _Reading(round(cost + odd * _ODDITY / np.sqrt(probes.size), 6), name, skip)
         key = name.removesuffix("_be"), (skip if name.endswith("_be") else skip - 1) % width
         best[key] = min(best.get(key, reading), reading)
     return sorted(best.values())
@@ -123,7 +126,7 @@ def _bits_per_byte(parts: Any) -> Any:
         low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
         inside = (values > low) & (values < high)
         share, step = inside.mean(axis=1), _step(parts, inside)
-        gaussian = np.log2(1 + np.sqrt(2 * np.pi * np.e) * (values / step[:, None]).std(axis=1))
+        gaussian = np.log2(1 + np.sqrt(2 * np.pi * np.e) * _spread(values / step[:, None]))
         uniform = np.log2(1 + (high - low)[:, 0] / step)
         # Whether a value is at a limit; then at which, or else where between them.
         clipped = (entr(share) + entr(1 - share)) / np.log(2) + (1 - share)
@@ -132,12 +135,20 @@ def _bits_per_byte(parts: Any) -> Any:
     return np.fmin(bits / parts.itemsize, _UNREADABLE_BITS)
 
 
+def _spread(rows: Any) -> Any:
+    """The standard deviation of each of `rows`, which it overwrites. That spares two copies."""
+    rows -= rows.mean(axis=1, keepdims=True)
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows) / rows.shape[1])
+
+
 def _step(parts: Any, inside: Any) -> Any:
     """The usual distance between neighbouring levels in each row, whose low bits may be unused."""
     if parts.dtype.kind != "f":
-        levels = parts.astype(np.int64)
-        origin = np.take_along_axis(levels, inside.argmax(axis=1)[:, None], axis=1)
-        return np.maximum(np.gcd.reduce((levels - origin) * inside, axis=1), 1)
+        origin = np.take_along_axis(parts, inside.argmax(axis=1)[:, None], axis=1).astype(np.int64)
+        steps = np.gcd.reduce((parts[:, :_FEW_VALUES] - origin) * inside[:, :_FEW_VALUES], axis=1)
+        unsure = steps != 1
+        steps[unsure] = np.gcd.reduce((parts[unsure] - origin[unsure]) * inside[unsure], axis=1)
+        return np.maximum(steps, 1)
     mantissa_bits, used = np.finfo(parts.dtype).nmant, inside & (parts != 0)
     words = parts.view(parts.dtype.str.replace("f", "i")) * used
     ever_set = np.bitwise_or.reduce(words, axis=1) | 1 << mantissa_bits
