@@ -33,7 +33,8 @@ def _at_limits(values: NDArray[np.float32], integers: bool) -> int:
     """A limit shows as a pile at the outermost level, so a converter need not fill the file's type."""
     total = 0
     for side in values, -values:
-        counts, levels, rest = [], [], side
+        counts: list[int] = []
+        levels, rest = list[float](), side
         while len(rest) and len(levels) < _FEWEST_LEVELS:  # From the outermost inwards.
             levels.append(rest.max())
             inner = rest[rest < levels[-1]]
