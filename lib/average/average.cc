@@ -44,7 +44,7 @@ class Averager {
     const double low = delays.size() ? std::max(op_.low, delays.minCoeff() - op_.resolution) : op_.low,
                  high = delays.size() ? std::min(op_.high, delays.maxCoeff() + op_.resolution) : op_.high;
     const bool rivalled = rivals(op_.low, op_.high), clustered = low < high && rivals(low, high);
-    const bool ample = !rivalled && op_.observations > kAmple * (found_.dof + found_.model.paths());
+    const bool ample = !rivalled && found_.observations > kAmple * (found_.dof + found_.model.paths());
     const bool alike = symbols_alike();
     const bool doppler_shows = op_.symbols() == 1 || op_.symbols() >= kFewSymbols || found_.dof > kFewGains;
     if (ample && alike && doppler_shows) return {};
@@ -54,8 +54,8 @@ class Averager {
     const MaybeCandidate wiener = rivalled ? fit(window_pdp(op_, op_.low, op_.high), 0, false) : std::nullopt;
     if (!sparse && !(wiener && (delays.size() == 0 || wiener->score() > rough_score() + kHopeless)))
       return {};
-    const Level silence = noise_alone(problem_);
-    if (op_.observations > 1)
+    const Level silence = noise_alone(problem_, found_.model.antennas);
+    if (found_.observations > 1)
       keep(Candidate{nullptr, {silence.evidence, 0, silence}, nullptr, kSilencePrice, false});
     const Candidate best = sparse && (!wiener || sparse->score() > wiener->score()) ? *sparse : *wiener;
     if (const Pdp pdp = compact(op_, earlier, 0); pdp.delays.size())
@@ -99,13 +99,14 @@ class Averager {
   double offsets_price() const {
     const Model& model = found_.model;
     const Dynamics& dynamics = model.dynamics;
-    double price = found_.log_likelihood - objective(problem_, found_) - pdp_price(problem_, model) -
+    double price = found_.log_likelihood - beams_objective() - pdp_price(problem_, model) -
                    signal_price(problem_, model) - kDopplerPrice * (dynamics.doppler > 0);
     price += kOutlier * count(model.outliers);
     if (problem_.known.correlation) return price;
     if (dynamics.decay > 0) price += kDecayExtra;
     if (dynamics.cfo != 0) {
-      const double tone = 6 / (std::pow(kTau * problem_.bases.span, 2) * found_.snr.sum() + kTiny);
+      const double tone =
+          6 / (std::pow(kTau * problem_.bases.span, 2) * found_.snr.sum() * found_.branches() + kTiny);
       const double variance = tone + std::pow(dynamics.doppler / 2, 2) / std::max(found_.dof, 1.0);
       price +=
           kCfoExtra + std::max(std::log(2 * std::abs(dynamics.cfo) / std::sqrt(variance)) - kCfoPrice, 0.0);
@@ -113,10 +114,15 @@ class Averager {
     return price;
   }
 
-  // The search's objective, on the scale of the candidates' scores.
+  // The search's objective without what the antennas add, since all members share them.
+  double beams_objective() const {
+    return objective(problem_, found_) - found_.model.antennas.evidence(op_.observations);
+  }
+
+  // That, on the scale of the candidates' scores.
   double rough_score() const {
-    const double n = op_.observations;
-    return objective(problem_, found_) + n * (std::log(kPi) + (problem_.known.noise ? 0 : 1 - std::log(n)));
+    const double n = found_.observations;
+    return beams_objective() + n * (std::log(kPi) + (problem_.known.noise ? 0 : 1 - std::log(n)));
   }
 
   // Whether a flat PDP would come near the search's model in evidence, even if that model were true.
@@ -134,7 +140,8 @@ class Averager {
     const Model& own = found_.model;
     const double ratio =
         own.noise /
-        (own.atoms() ? own_.powers.dot(op_.energies(found_.geometry->atoms)) / op_.observations : 1);
+        (own.atoms() ? op_.ports * own_.powers.dot(op_.energies(found_.geometry->atoms)) / op_.observations
+                     : 1);
     Budget budget = budget_;
     const auto under = [&](const Model& offsets, const Lanes& y, double offsets_price) -> MaybeCandidate {
       const auto smoother = make(with_pdp(offsets, pdp, ratio), y, budget);
@@ -154,7 +161,9 @@ class Averager {
     Model plain;
     plain.dynamics = problem_.constrain(
         {std::min(std::hypot(doppler, decay / kTau, cfo), kFastDoppler / problem_.bases.spacing), 0, 0});
-    MaybeCandidate second = under(plain, problem_.y, 0);
+    plain.antennas = own.antennas;
+    if (plain_.empty()) plain_ = own.antennas.form_beams(problem_.y);
+    MaybeCandidate second = under(plain, plain_, 0);
     if (second && second->score() > first->score()) std::swap(first, second);
     keep(second);
     return first;
@@ -237,7 +246,9 @@ class Averager {
     for (const Index i : descending(weights)) {
       if (!(weights(i) > kLeastWeight)) break;
       const auto& [smoother, fit, y, price, sparse] = kept_[i];
-      ExactPosterior silence{{}, problem_.bases.get(0, 0), {}, CMat(1, 0), {}};
+      ExactPosterior silence{{}, problem_.bases.get(0, 0), found_.levels, {}, CMat(found_.branches(), 0), {}};
+      silence.covariances.resize(problem_.beams());
+      silence.model.antennas = found_.model.antennas;
       silence.model.noise = fit.level.noise;
       members.push_back({weights(i), sparse, smoother ? smoother->solve(fit.doppler, fit.level) : silence});
       total += weights(i);
@@ -250,8 +261,8 @@ class Averager {
   const Operator& op_;
   const Posterior& found_;
   Budget budget_;
-  Pdp own_, blurred_;  // the search's, and that with each path as wide as its delay is unsure
-  Lanes aligned_;
+  Pdp own_, blurred_;      // the search's, and that with each path as wide as its delay is unsure
+  Lanes aligned_, plain_;  // the observations under its offsets, and under none
   double paths_price_ = 0;
   std::vector<Candidate> kept_;
   double top_ = -INFINITY;

@@ -67,7 +67,7 @@ class DopplerNodes {
 
   // The least spread that the batch could show, if the noise is `ratio` times the signal.
   double visible(double ratio) const {
-    return kVisibleCycles * std::sqrt(ratio / problem_.op->observations) / bases_.span;
+    return kVisibleCycles * std::sqrt(ratio / problem_.observations()) / bases_.span;
   }
 
   // The prior is even in the logarithm, from slow to as fast as the pilots were laid out for.

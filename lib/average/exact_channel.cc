@@ -35,13 +35,25 @@ Mat ExactChannel::joint_variances(const IVec& carriers, const Vec& at) const {
   return result;
 }
 
-std::unique_ptr<Channel> exact_channel(std::shared_ptr<const ChannelModel> model,
-                                       const ExactPosterior& posterior, double unit) {
-  ExactCovariance covariance = posterior.covariance;
-  covariance.prior *= unit * unit;
-  BatchChannel mean(std::move(model), posterior.basis, unit * posterior.weights, covariance.variances);
-  if (covariance.variances.rows()) return std::make_unique<BatchChannel>(std::move(mean));
-  return std::make_unique<ExactChannel>(mean, std::move(covariance));
+Channels exact_channels(const OfdmProblem& problem, const ExactPosterior& posterior,
+                        const std::function<void(ChannelModel&)>& adjust) {
+  const Index ports = problem.op->ports, atoms = posterior.model.atoms(), rank = posterior.rank();
+  Channels channels(problem.branches());
+  for (Index p = 0; p < ports; ++p) {
+    const auto model = std::make_shared<ChannelModel>(problem, posterior.model,
+                                                      CMat(posterior.mixing.middleRows(p * atoms, atoms)));
+    adjust(*model);
+    for (Index l = p; l < count(channels); l += ports) {
+      ExactCovariance covariance = posterior.covariances[l / ports];
+      covariance.prior *= std::pow(problem.unit(), 2);
+      auto mean = std::make_unique<BatchChannel>(
+          model, posterior.basis, problem.unit() * posterior.weights.middleRows(l * rank, rank),
+          covariance.variances);
+      if (!covariance.variances.rows()) mean = std::make_unique<ExactChannel>(*mean, std::move(covariance));
+      channels[l] = std::move(mean);
+    }
+  }
+  return channels;
 }
 
 Profile reported_profile(const OfdmProblem& problem, const Posterior& found, const Members& members) {
@@ -52,22 +64,20 @@ Profile reported_profile(const OfdmProblem& problem, const Posterior& found, con
 }
 
 // What no member has a model for is added to each: paths outside the range, and faint ones beside the paths.
-std::vector<std::pair<double, std::unique_ptr<Channel>>> member_channels(const OfdmProblem& problem,
-                                                                         const Posterior& found,
-                                                                         const Members& members) {
-  std::vector<std::pair<double, std::unique_ptr<Channel>>> result;
+WeightedChannels member_channels(const OfdmProblem& problem, const Posterior& found, const Members& members) {
+  WeightedChannels result;
   if (members.empty()) {
-    result.emplace_back(
-        1, std::make_unique<BatchChannel>(problem, found, ClusterSpread(problem, found).result()));
+    result.emplace_back(1, BatchChannel::of_branches(problem, found, ClusterSpread(problem, found).result()));
     return result;
   }
   const MissedPower missed(problem, found);
   const Profile profile = reported_profile(problem, found, members);
-  for (const auto& [weight, sparse, posterior] : members) {
-    auto model = std::make_shared<ChannelModel>(problem, posterior.model, posterior.mixing);
-    model->profile = profile;
-    model->missing += missed.outside + (sparse || model->active == 0 ? missed.inside : 0);
-    result.emplace_back(weight, exact_channel(std::move(model), posterior, problem.unit()));
+  for (const Member& member : members) {
+    result.emplace_back(member.weight, exact_channels(problem, member.posterior, [&](ChannelModel& model) {
+                          model.profile = profile;
+                          model.missing +=
+                              missed.outside + (member.sparse || model.active == 0 ? missed.inside : 0);
+                        }));
   }
   return result;
 }

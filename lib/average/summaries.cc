@@ -20,6 +20,7 @@ Model hedge(const Members& members) {
   }
   Model model = pdp.delays.size() ? with_pdp(members.front().posterior.model, pdp, 0) : Model();
   model.noise = noise;
+  model.antennas = members.front().posterior.model.antennas;
   return model;
 }
 

@@ -31,10 +31,13 @@ Index first_return(const Pilots& pilots) {
   return 0;
 }
 
-// Whether every symbol has the carriers and magnitudes of the one `cycle` before it.
+// Whether every symbol has the carriers, magnitudes and codes of the one `cycle` before it.
 bool repeats(const Pilots& pilots, Index cycle) {
   const Indices& counts = pilots.counts;
   const Index rest = pilots.size() - std::accumulate(counts.begin(), counts.begin() + cycle, Index{0});
+  const CMat& codes = pilots.codes;
+  if (codes.size() && (codes.topRows(rest) - codes.bottomRows(rest)).cwiseAbs2().maxCoeff() > kBasisTolerance)
+    return false;
   return std::equal(counts.begin() + cycle, counts.end(), counts.begin()) &&
          pilots.carriers.head(rest) == pilots.carriers.tail(rest) &&
          ((pilots.magnitudes.head(rest) - pilots.magnitudes.tail(rest)).array().abs() <=
@@ -56,8 +59,9 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   effects = kTimingOffset | kPhaseNoise | kInterference | kScatter;
   if (const double step = comb_step(carriers.head(counts[0]).cast<double>()); step > 1)
     alias_period = n / step;
-  strength = root_mean_square(pilots.magnitudes.data(), observations);
-  const Vec magnitudes = pilots.magnitudes / strength;
+  Vec magnitudes = pilots.ports() > 1 ? lay_out_ports(pilots) : pilots.magnitudes;
+  strength = root_mean_square(magnitudes.data(), observations);
+  magnitudes /= strength;
 
   const std::int64_t first = carriers.minCoeff();
   std::vector<int> place(width(carriers), -1);
@@ -108,44 +112,58 @@ OfdmOperator::OfdmOperator(const Pilots& pilots, const OfdmSettings& settings)
   grid.resize(bins);
   for (Index g = 0; g < bins; ++g) grid(g) = step() * static_cast<double>(first_bin_ + g);
   grid_energy.setConstant(bins, total);
+  if (ports > 1) inspect_ports(pilots, settings);
 }
 
 CMat OfdmOperator::slopes(const Atoms& atoms, const Lanes& rows) const {
-  Lanes turned(lanes());
-  for (Index b = 0; b < lanes(); ++b) {
-    turned[b] = {-frequencies_[b] * rows[b].im, frequencies_[b] * rows[b].re};
+  Lanes turned(rows.size());
+  for (Index n = 0; n < count(rows);) {
+    for (const Floats& frequency : frequencies_)
+      turned[n] = {-frequency * rows[n].im, frequency * rows[n].re}, ++n;
   }
   return adjoint(atoms, turned);
 }
 
 void OfdmOperator::delay(Lanes& rows, const Vec& shifts) const {
-  Meter::add(6 * observations + 300 * symbols());
+  Meter::add(5 * observations + kLanes * count(rows) + 300 * symbols());
   Phasor phasor;
+  Lanes turns(lanes());
   for (Index t = 0; t < symbols(); ++t) {
     phasor.reset(-kTau * shifts(t) / static_cast<double>(fft_len), used_.front(), used_.back());
     for (Index row = first_lane[t] * kLanes, end = row + counts[t]; row < end; ++row) {
-      put(rows, row, at(rows, row) * phasor(used_[entry_[row]]));
+      put(turns, row, phasor(used_[entry_[row]]));
     }
+  }
+  for (Index n = 0; n < count(rows);) {
+    for (const Lane& by : turns) rows[n] = times(by, rows[n]), ++n;
   }
 }
 
 Scan OfdmOperator::transform(const Lanes& rows, const CMat& filters, Index first_bin, Index bins) const {
-  Scan result{Eigen::ArrayXXf(bins, filters.cols()), Eigen::ArrayXXf(bins, filters.cols())};
+  const Index width = filters.cols(), columns = width * (count(rows) / lanes());
+  Scan result{Eigen::ArrayXXf(bins, columns), Eigen::ArrayXXf(bins, columns)};
   Lanes buffer;
-  for (Index first = 0; first < filters.cols(); first += kLanes) {
-    const Index batch = std::min(kLanes, filters.cols() - first);
-    Meter::add(4 * observations + 4 * fft_.size() + 4 * bins * batch);
+  for (Index first = 0; first < columns; first += kLanes) {
+    const Index batch = std::min(kLanes, columns - first);
+    Meter::add(4 * fft_.size() + 4 * bins * batch);
     buffer.assign(fft_.size(), Lane());
-    for (Index t = 0; t < symbols(); ++t) {
-      Lane filter;
-      filter.re.head(batch) = filters.row(t).segment(first, batch).real().cast<float>();
-      filter.im.head(batch) = filters.row(t).segment(first, batch).imag().cast<float>();
-      if ((filter.re == 0).all() && (filter.im == 0).all()) continue;
-      for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b) {
-        const Floats re = rows[b].re * magnitudes_[b], im = rows[b].im * magnitudes_[b];
-        for (Index i = 0; i < kLanes; ++i) {
-          Lane& bin = buffer[slots_[entry_[b * kLanes + i]]];
-          bin = plus(bin, turn(filter, {re[i], im[i]}));
+    // With few filters, several sets of rows share an FFT.
+    for (Index done = 0, size; done < batch; done += size) {
+      const Index f = (first + done) % width;
+      const Lane* own = rows.data() + (first + done) / width * lanes();
+      size = std::min(width - f, batch - done);
+      Meter::add(4 * observations);
+      for (Index t = 0; t < symbols(); ++t) {
+        Lane filter;
+        filter.re.segment(done, size) = filters.row(t).segment(f, size).real().cast<float>();
+        filter.im.segment(done, size) = filters.row(t).segment(f, size).imag().cast<float>();
+        if ((filter.re == 0).all() && (filter.im == 0).all()) continue;
+        for (Index b = first_lane[t]; b < first_lane[t + 1]; ++b) {
+          const Floats re = own[b].re * magnitudes_[b], im = own[b].im * magnitudes_[b];
+          for (Index i = 0; i < kLanes; ++i) {
+            Lane& bin = buffer[slots_[entry_[b * kLanes + i]]];
+            bin = plus(bin, turn(filter, {re[i], im[i]}));
+          }
         }
       }
     }
@@ -170,6 +188,7 @@ Scan OfdmOperator::scan_all(const Lanes& rows, const CMat& filters) const {
 }
 
 double OfdmOperator::ambiguity() const {
+  if (ports > 1) return port_ambiguity_;
   if (used_.size() == 1) return 0;
   // Pilots that keep moving over most carriers have no second lobe.
   if (2 * diversity > 1 && alias_period == 0 &&

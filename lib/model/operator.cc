@@ -43,11 +43,11 @@ void Operator::lay_out(Indices symbol_counts) {
   }
 }
 
-Lanes Operator::pack(const CVec& values) const {
-  Lanes rows(lanes());
-  for (Index t = 0, source = 0; t < symbols(); ++t) {
-    for (Index n = 0; n < counts[t]; ++n) put(rows, first_lane[t] * kLanes + n, values(source++));
-  }
+Lanes Operator::pack(const CMat& values) const {
+  Lanes rows(lanes() * values.cols());
+  const Complex* source = values.data();
+  for (Index t = 0; t < symbols() * values.cols(); source += counts[t++ % symbols()])
+    split(source, counts[t % symbols()], rows.data() + start(t));
   return rows;
 }
 
@@ -62,50 +62,109 @@ Atoms Operator::from_columns(const Vec& positions, const CMat& columns) const {
   return result;
 }
 
+void Operator::emit(const Atoms& atoms, Index t, const std::complex<float>* gains, Index stride, Lane* rows,
+                    Lanes& work) const {
+  if (ports == 1) return synthesise(atoms, t, gains, rows);
+  work.resize(lanes(t));
+  std::fill_n(rows, lanes(t), Lane());
+  for (Index p = 0; p < ports; ++p) {
+    if (!sends[t + symbols() * p]) continue;
+    synthesise(atoms, t, gains + p * stride, work.data());
+    const Lane* code = codes.data() + p * lanes() + first_lane[t];
+    for (Index b = 0; b < count(work); ++b) rows[b] = plus(rows[b], times(code[b], work[b]));
+  }
+}
+
+void Operator::collect(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched,
+                       Index stride, Lanes& work) const {
+  if (ports == 1) return analyse(atoms, t, rows, matched);
+  work.resize(lanes(t));
+  for (Index p = 0; p < ports; ++p, matched += stride) {
+    if (!sends[t + symbols() * p]) {
+      std::fill_n(matched, atoms.positions.size(), 0);
+      continue;
+    }
+    const Lane* code = codes.data() + p * lanes() + first_lane[t];
+    for (Index b = 0; b < count(work); ++b) work[b] = times_conj(rows[b], code[b]);
+    analyse(atoms, t, work.data(), matched);
+  }
+}
+
 Lanes Operator::forward(const Atoms& atoms, const CMat& gains) const {
-  const Index count = gains.cols();
-  Meter::add(2 * (count + 2) * (lanes() + symbols()));
+  const Index size = gains.cols(), stride = symbols() * size, antennas = gains.rows() / (symbols() * ports);
+  Meter::add(2 * (size + 2) * (lanes() + symbols()) * antennas * ports);
   const Eigen::MatrixXcf single = gains.transpose().cast<std::complex<float>>();
-  Lanes rows(lanes());
-  for (Index t = 0; t < symbols(); ++t)
-    synthesise(atoms, t, single.data() + t * count, rows.data() + first_lane[t]);
+  Lanes rows(lanes() * antennas), work;
+  for (Index t = 0; t < symbols(); ++t) {
+    for (Index a = 0; a < antennas; ++a) {
+      emit(atoms, t, single.data() + t * size + a * ports * stride, stride,
+           rows.data() + a * lanes() + first_lane[t], work);
+    }
+  }
   return rows;
 }
 
 CMat Operator::adjoint(const Atoms& atoms, const Lanes& rows) const {
-  const Index count = atoms.positions.size();
-  Meter::add(2 * count * (lanes() + 2 * symbols()));
-  Eigen::MatrixXcf matched(count, symbols());
-  for (Index t = 0; t < symbols(); ++t)
-    analyse(atoms, t, rows.data() + first_lane[t], matched.data() + t * count);
+  const Index size = atoms.positions.size(), stride = symbols() * size, antennas = count(rows) / lanes();
+  Meter::add(2 * size * (lanes() + 2 * symbols()) * antennas * ports);
+  Eigen::MatrixXcf matched(size, symbols() * antennas * ports);
+  Lanes work;
+  for (Index t = 0; t < symbols(); ++t) {
+    for (Index a = 0; a < antennas; ++a) {
+      collect(atoms, t, rows.data() + a * lanes() + first_lane[t],
+              matched.data() + t * size + a * ports * stride, stride, work);
+    }
+  }
   return matched.transpose().cast<Complex>();
 }
 
-// A symbol's columns are used twice while they are in the cache.
-void Operator::normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices& left_out) const {
-  const Index count = gains.rows();
+// A symbol's columns are used twice for every antenna while they are in the cache.
+void Operator::normal(const Atoms& atoms, Eigen::MatrixXcf& gains, Index antennas,
+                      const Indices& left_out) const {
+  const Index size = gains.rows(), length = gains.cols() / (antennas * ports), stride = length * size;
   Meter::add(gains.size() * (4 * lanes() / symbols() + 4));
-  Lanes rows(*std::max_element(counts.begin(), counts.end()) / kLanes + 1);
-  auto next = left_out.begin();
-  for (Index t = 0; t < gains.cols(); ++t) {
-    if (next == left_out.end() || *next >= first_lane[t + 1] * kLanes) {
-      round_trip(atoms, t, gains.data() + t * count, rows);
-      continue;
+  Lanes rows(*std::max_element(counts.begin(), counts.end()) / kLanes + 1), work;
+  for (Index t = 0; t < length; ++t) {
+    for (Index a = 0; a < antennas; ++a) {
+      std::complex<float>* own = gains.data() + t * size + a * ports * stride;
+      const Index first = (a * lanes() + first_lane[t]) * kLanes;
+      auto next = std::lower_bound(left_out.begin(), left_out.end(), first);
+      const auto last = std::lower_bound(next, left_out.end(), first + counts[t]);
+      if (ports == 1 && next == last) {
+        round_trip(atoms, t, own, rows);
+        continue;
+      }
+      emit(atoms, t, own, stride, rows.data(), work);
+      for (; next != last; ++next) put(rows, *next - first, 0);
+      collect(atoms, t, rows.data(), own, stride, work);
     }
-    synthesise(atoms, t, gains.data() + t * count, rows.data());
-    for (; next != left_out.end() && *next < first_lane[t + 1] * kLanes; ++next)
-      put(rows, *next - first_lane[t] * kLanes, 0);
-    analyse(atoms, t, rows.data(), gains.data() + t * count);
   }
+}
+
+Lanes Operator::by_branch(const Lanes& rows) const {
+  if (ports == 1) return rows;
+  Lanes result(rows.size() * ports);
+  for (Index l = 0, next = 0; next < count(result); ++l) {
+    const Lane *code = codes.data() + l % ports * lanes(), *own = rows.data() + l / ports * lanes();
+    for (Index b = 0; b < lanes(); ++b) result[next++] = times_conj(own[b], code[b]);
+  }
+  return result;
 }
 
 CMat Operator::rows(const Atoms& atoms, Index t, const Indices& left_out) const {
   CMat result = all_rows(atoms, t);
-  Meter::add(2 * result.size());
+  Meter::add(2 * ports * result.size());
   for (const Index row : left_out) {
     if (const Index n = row - first_lane[t] * kLanes; n >= 0 && n < counts[t]) result.row(n).setZero();
   }
-  return result;
+  if (ports == 1) return result;
+  CMat coded(counts[t], result.cols() * ports);
+  CVec code(counts[t]);
+  for (Index p = 0; p < ports; ++p) {
+    interleave(codes.data() + p * lanes() + first_lane[t], counts[t], code.data());
+    coded.middleCols(p * result.cols(), result.cols()) = scale_rows(code, result);
+  }
+  return coded;
 }
 
 CMat Operator::gram(const Atoms& left, const Atoms& right) const {
@@ -136,7 +195,8 @@ CMat Operator::gram(const Atoms& left, const Atoms& right) const {
 }
 
 Eigen::ArrayXXf Operator::periodogram(const Lanes& rows, const CMat& filters) const {
-  return scan(rows, filters).power().colwise() / grid_energy.array().cast<float>().max(kTinyFloat);
+  const Scan parts = ports == 1 ? scan(rows, filters) : scan(by_branch(rows), filters);
+  return parts.power().colwise() / grid_energy.array().cast<float>().max(kTinyFloat);
 }
 
 Grams Operator::grams(const Atoms& atoms) const { return {gram(atoms, atoms), {}, {}}; }

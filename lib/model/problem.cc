@@ -2,19 +2,34 @@
 
 namespace skts {
 
-Problem::Problem(std::shared_ptr<const Operator> measurement, const CVec& values, const Vec& times,
+Problem::Problem(std::shared_ptr<const Operator> measurement, const CMat& values, const Vec& times,
                  Known given)
     : op(std::move(measurement)),
-      scale(std::sqrt(2.0) *
-            root_mean_square(reinterpret_cast<const double*>(values.data()), 2 * values.size())),
+      antennas(values.cols()),
       origin(times(times.size() / 2)),
       known(std::move(given)),
       bases(times.array() - origin, op->share, op->observations) {
+  Vec sizes(antennas);
+  for (Index a = 0; a < antennas; ++a) {
+    const auto* parts = reinterpret_cast<const double*>(values.col(a).data());
+    sizes(a) = std::sqrt(2.0) * root_mean_square(parts, 2 * values.rows());
+  }
+  heard =
+      select(antennas, [&, least = kSilentAntenna * sizes.maxCoeff()](Index a) { return sizes(a) > least; });
+  if (heard.empty()) heard = {0};
+  sizes = gather(sizes, heard);
+  scale = root_mean_square(sizes.data(), beams());
   if (scale * scale < kTiny) scale = 0;
   const double divisor = scale > 0 ? scale : 1;
-  y = op->pack(values / divisor);
+  powers = scale > 0 ? Vec((sizes / scale).cwiseAbs2()) : Vec::Ones(beams());
+  y = op->pack(beams() == antennas ? CMat(values / divisor) : CMat(columns(values, heard) / divisor));
   if (known.noise)
     known.noise = std::clamp<double>(*known.noise / divisor / divisor, kNoiseFloor, 1 / kTinyFloat);
+}
+
+Vec Problem::levels(const Antennas& own) const {
+  return at_levels(or_ones(own.ports, op->ports).cwiseProduct(op->port_energies),
+                   or_ones(own.levels, beams()));
 }
 
 // Staggered combs tell a delay from its alias by the phase from one symbol to the next.

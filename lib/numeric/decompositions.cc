@@ -136,7 +136,7 @@ void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors) {
 
 // Householder reflections H = I - v v^H. With the real and imaginary parts apart, one sweep both applies a
 // reflection, matrix -= v w^H + w v^H, and multiplies the result by the next v.
-Tridiagonal tridiagonalise(CMat matrix, CVec& vector) {
+Tridiagonal tridiagonalise(CMat matrix, Out<Complex> vectors) {
   const Index size = matrix.rows();
   meter_square<Complex>(size, 0.7, 2);
   Tridiagonal form{Vec(size), Vec::Zero(std::max<Index>(size - 1, 0))};
@@ -150,7 +150,7 @@ Tridiagonal tridiagonalise(CMat matrix, CVec& vector) {
       return Complex(re(n, j), im(n, j)) - v * Complex(wr[j], -wi[j]) - w * Complex(vr[j], -vi[j]);
     };
     form.diagonal(k) = updated(k, k).real();
-    vector(k) *= std::conj(turn);
+    vectors.row(k) *= std::conj(turn);
     if (k + 1 == size) break;
     double norm = 0;
     for (Index n = k + 1; n < size; ++n) {
@@ -165,10 +165,13 @@ Tridiagonal tridiagonalise(CMat matrix, CVec& vector) {
     const double scale = norm * norm > kTiny ? 1 / std::sqrt(norm * (norm + length)) : 0;
     ur[k + 1] += norm * sign.real(), ui[k + 1] += norm * sign.imag();
     turn *= -sign;
-    Complex along = 0;
-    for (Index n = k + 1; n < size; ++n) along += Complex(ur[n] *= scale, -(ui[n] *= scale)) * vector(n);
+    for (Index n = k + 1; n < size; ++n) ur[n] *= scale, ui[n] *= scale;
+    for (Index j = 0; j < vectors.cols(); ++j) {
+      Complex along = 0;
+      for (Index n = k + 1; n < size; ++n) along += Complex(ur[n], -ui[n]) * vectors(n, j);
+      for (Index n = k + 1; n < size; ++n) vectors(n, j) -= along * Complex(ur[n], ui[n]);
+    }
     for (Index j = k + 1; j < size; ++j) {
-      vector(j) -= along * Complex(ur[j], ui[j]);
       double *a = &re(0, j), *b = &im(0, j);
       const double v0 = vr[j], v1 = vi[j], w0 = wr[j], w1 = wi[j], u0 = ur[j], u1 = ui[j];
       a[j] = updated(j, j).real();

@@ -23,8 +23,7 @@ Posterior follow(const Problem& problem, Model model, const SharedEigenmodes& mo
 bool still_fits(const Problem& problem, const Model& carried, const Posterior& found, double misfit) {
   return found.atoms() > 0 && found.noise_estimate < kSurprise * carried.noise &&
          Staleness(problem, found).total() < kMisfitGrowth * misfit + kStaleEvidence +
-                                                 kStaleShare * found.dof +
-                                                 kStaleNoise * problem.op->observations;
+                                                 kStaleShare * found.dof + kStaleNoise * found.observations;
 }
 
 SmoothedBatch keep_model(const OfdmProblem& problem, const Posterior& found, StreamState next) {
@@ -88,8 +87,8 @@ SmoothedBatch smooth_batch(const OfdmProblem& problem, const StreamState* earlie
   if (due && scope == Scope::kRoutine) scope = Scope::kUpkeep;
   Fit fit(problem, carried, scope);
   const double most = pace == Pace::kRealTime ? std::max(allowance.reserve, kLeastSearch) : INFINITY;
-  const Posterior& found = fit.finish(poll, most);
-  const double work = meter.read();
+  const Posterior& found = fit.finish(poll, problem.branches() * most);
+  const double work = meter.read() / problem.branches();
   // A search that was due has been paid for as much as the last of its kind.
   double& price = scope == Scope::kThorough ? next.review : next.upkeep;
   allowance.reserve -= due ? std::max(work - price, 0.0) : work;

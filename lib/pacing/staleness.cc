@@ -14,13 +14,14 @@ double in_new_paths(const Operator& op, const Posterior& p) {
 
 // Noise alone leaves one variance in each mode of each symbol, less the degrees of freedom.
 double in_old_paths(const Operator& op, const Posterior& p) {
-  const Index strong = std::min((p.snr.array() > 1).count(), kWatchedModes);
+  const Index strong = std::min(p.modes_above(1), kWatchedModes);
   const CMat matched =
       product(op.adjoint(p.geometry->atoms, p.residual), CMat(p.mixing.leftCols(strong).conjugate()));
   double excess = (1 - p.variances.leftCols(strong).array()).sum() - matched.size();
+  const Vec shares = at_levels(op.share, Vec::Ones(p.branches()));
   for (Index m = 0; m < strong; ++m)
-    excess += matched.col(m).cwiseAbs2().cwiseQuotient(op.share).sum() * p.precision /
-              (p.snr(m) * p.noise_estimate);
+    excess +=
+        matched.col(m).cwiseAbs2().cwiseQuotient(shares).sum() * p.precision / (p.snr(m) * p.noise_estimate);
   return std::max(excess - kStrayDeviations * std::sqrt(matched.size()), 0.0);
 }
 
@@ -39,7 +40,8 @@ double in_groups(const Vec& energies, const Vec& dofs) {
 double in_levels(const Posterior& p) {
   const Mat energies = p.weights.cwiseAbs2(), dofs = 1 - p.weight_variances().array();
   return std::max(in_groups(energies.colwise().sum(), dofs.colwise().sum()),
-                  in_groups(energies.rowwise().sum(), dofs.rowwise().sum()));
+                  in_groups(side_by_side(energies, p.rank()).rowwise().sum(),
+                            side_by_side(dofs, p.rank()).rowwise().sum()));
 }
 
 }  // namespace

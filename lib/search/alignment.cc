@@ -75,10 +75,30 @@ bool is_rough(CVec series) {
          kSmoothOffsets * series.squaredNorm() * pairs;
 }
 
+// The rows of the branch whose CIRs have the sharpest peaks, at unit power. A dead antenna's are flat.
+Lanes clearest_branch(const Operator& op, const Lanes& all) {
+  const Lanes rows = op.by_branch(all);
+  const Index width = std::min(kSampledSymbols, op.symbols());
+  CMat filters = CMat::Zero(op.symbols(), width);
+  for (Index f = 0; f < width; ++f) filters(f * op.symbols() / width, f) = 1;
+  const Eigen::ArrayXXd powers = op.scan(rows, filters).power().cast<double>();
+  const Eigen::ArrayXd sums = powers.colwise().sum(), squares = powers.square().colwise().sum();
+  const Vec sharpness = side_by_side(Mat(squares / (sums.square() + kTiny)), width).colwise().sum();
+  const auto first = rows.begin() + place_of_max(sharpness.data(), sharpness.size()) * op.lanes();
+  Lanes own(first, first + op.lanes());
+  const double power = energy(own) / op.observations + kTinyFloat;
+  return Antennas{Vec::Constant(1, 1 / std::sqrt(power)), {}, {}, {}}.form_beams(std::move(own));
+}
+
 }  // namespace
 
-SymbolCirs::SymbolCirs(const Problem& problem) : rows(problem.y) {
-  for (const Index row : find_outliers(problem, {problem, Model()})) put(rows, row, 0);
+SymbolCirs::SymbolCirs(const Problem& problem) {
+  Model model;
+  model.antennas = first_antennas(problem);
+  const Posterior empty(problem, std::move(model));
+  rows = empty.residual;
+  for (const Index row : find_outliers(problem, empty)) put(rows, row, 0);
+  if (problem.branches() > 1) rows = clearest_branch(*problem.op, rows);
   scan = scan_each(*problem.op, rows);
 }
 

@@ -51,7 +51,7 @@ void Fit::step_cold() {
   const bool more = search_->step();
   const std::vector<double>& progress = search_->progress();
   const Index round = count(progress);
-  const bool behind = a.raced && a.problem.op->observations >= kLeastRaced && !a.pace.empty() &&
+  const bool behind = a.raced && a.problem.observations() >= kLeastRaced && !a.pace.empty() &&
                       round >= kFirstComparison &&
                       *std::max_element(progress.begin(), progress.end()) <
                           a.pace[std::min(round, count(a.pace)) - 1] - kClearLead;

@@ -6,7 +6,8 @@ namespace {
 // How far the fitted response of each symbol lies after that of the one before, beyond the model's timing.
 Vec unexplained_shifts(const Operator& op, const Posterior& posterior) {
   const Split atoms = op.whole_factor(posterior.geometry->atoms);
-  const CMat gains = posterior.gains.transpose();
+  const Index strongest = place_of_max(posterior.levels.data(), posterior.branches());
+  const CMat gains = posterior.gains.middleRows(strongest * op.symbols(), op.symbols()).transpose();
   const CMat re = product(atoms.re, gains), im = product(atoms.im, gains);  // (carriers, T)
   // The correlation of two responses at a shift is the Gram entry of their product and that shift's column.
   const Index pairs = op.symbols() - 1;

@@ -28,6 +28,7 @@ const Move kMoves[] = {
     {P::kOpen,   fit_timing,        kTimingOffset, true,  2 * kMaxRepeats, false, P::kOpen},
     {P::kOpen,   rematch_symbols,   kTimingOffset, true,  kMaxRematches,   false, P::kOpen},
     {P::kOpen,   fit_jitter,        kTimingOffset, true,  kMaxRepeats,     false, P::kOpen},
+    {P::kOpen,   fit_antennas,      kNoEffect,     true,  kMaxRepeats,     false, P::kOpen},
     {P::kOpen,   screen_outliers,   kInterference, true,  1,               false, P::kOpen},
     {P::kOpen,   acquire_band,      kNoEffect,     true,  1,               false, P::kOpen},
     kRefine,
@@ -41,6 +42,7 @@ const Move kMoves[] = {
     {P::kRefit,  fit_jitter,        kTimingOffset, true,  kMaxRepeats,     false, P::kRefit},
     {P::kRefit,  refine_paths,      kNoEffect,     true,  kMaxRepeats,     false, P::kRefit},
     {P::kRefit,  fit_dynamics,      kNoEffect,     true,  kMaxRepeats,     true,  P::kRefit},
+    {P::kRefit,  fit_antennas,      kNoEffect,     true,  kMaxRepeats,     true,  P::kRefit},
     {P::kRefit,  screen_outliers,   kInterference, true,  1,               false, P::kRefit},
 
     {P::kReview, merge_paths,       kNoEffect,     true,  kMaxPaths,       true,  P::kReview},
@@ -49,6 +51,7 @@ const Move kMoves[] = {
     {P::kReview, review_timing,     kTimingOffset, true,  2 * kMaxRepeats, false, P::kReview},
     {P::kReview, rematch_symbols,   kTimingOffset, true,  kMaxRematches,   false, P::kReview},
     {P::kReview, review_jitter,     kTimingOffset, true,  kMaxRepeats,     false, P::kReview},
+    {P::kReview, review_antennas,   kNoEffect,     true,  kMaxRepeats,     true,  P::kReview},
     {P::kReview, screen_outliers,   kInterference, false, 1,               false, P::kReview},
 
     {P::kTry,    slow_down,         kNoEffect,     false, 1,               false, P::kPolish},
@@ -105,6 +108,7 @@ Search::Search(const Problem& problem, Model model, Scope scope, SharedEigenmode
   state_.suspects_phase_noise = model.phase_error.variance > 0;
   state_.slowest &= model.dynamics.doppler <= state_.most_doppler() && !problem.known.doppler;
   model.phase_error = {};
+  if (model.atoms() == 0) model.antennas = first_antennas(problem);
   model.dynamics = problem.constrain(model.dynamics);
   proposal_ = imposed(std::move(model));
   geometry_ = geometry_of(*problem.op, proposal_->model);

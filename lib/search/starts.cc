@@ -56,7 +56,7 @@ MaybeModel still_paths(Attempts& a) {
 // With fewer observations than delay bins, paths may pass for noise until all of them are in.
 MaybeModel supposing_noise(const Attempts& a, double noise) {
   const Index observations = a.problem.op->observations;
-  const bool few = observations >= 2 * kObservationsPerPath && observations <= kFewObservations &&
+  const bool few = observations >= 2 * kObservationsPerPath && a.problem.observations() <= kFewObservations &&
                    observations < kObservationsPerBin * a.problem.op->delay_bins();
   if (!few || a.best->noise_estimate < (1 + kNoiseExcess) * noise || a.problem.scale == 0)
     return std::nullopt;

@@ -8,11 +8,14 @@ WarmStart::WarmStart(const Problem& problem, const Posterior& posterior)
       bases(problem.bases),
       scale(problem.scale),
       unit(problem.unit()),
-      origin(problem.origin) {}
+      origin(problem.origin),
+      heard(problem.heard),
+      ports(problem.op->ports) {}
 
 Model WarmStart::carry_over(const Problem& problem) const {
   problem.bases.inherit(bases);
   const Operator& op = *problem.op;
+  if (heard != problem.heard || ports != op.ports) return {};
   const double noise = model.noise * std::pow(scale / problem.scale, 2),
                power = std::pow(unit / problem.unit(), 2);
   if (!(noise > kTinyFloat && noise < kLevelChange && power * kLevelChange * kLevelChange > 1 &&

@@ -81,16 +81,22 @@ std::pair<Index, double> locate(const std::vector<double>& times, double time) {
 }
 
 // A root of the modes' covariance at each symbol, with its own pilots in place of its share of the batch's.
-std::vector<CMat> symbol_roots(const Operator& op, const Posterior& p, const Mat& variances) {
+std::vector<CMat> symbol_roots(const Operator& op, const Posterior& p, Index beam) {
   const Index modes = p.snr.size();
-  if (op.diversity == 0 || modes == 0 || modes > kMaxOwnModes || p.eigenmodes->borrowed()) return {};
+  if (op.diversity == 0 || op.ports > 1 || modes == 0 || modes > kMaxOwnModes || p.eigenmodes->borrowed())
+    return {};
+  const Mat variances =
+      product(Mat(p.functions.cwiseAbs2()), Mat(p.variances.middleRows(beam * p.rank(), p.rank())));
+  const double level = p.levels(beam);
+  Indices outliers = p.model.outliers;
+  for (Index& row : outliers) row -= beam * op.lanes() * kLanes;
   std::vector<CMat> roots(op.symbols());
   for (Index t = 0; t < op.symbols(); ++t) {
-    if (op.share(t) * p.snr(0) * variances(t, 0) < kOwnShare) continue;
-    const CMat columns = product(op.rows(p.geometry->atoms, t, p.model.outliers), p.mixing);
-    CMat precision = inner(columns, columns) / p.model.noise;
+    if (level * op.share(t) * p.snr(0) * variances(t, 0) < kOwnShare) continue;
+    const CMat columns = product(op.rows(p.geometry->atoms, t, outliers), p.mixing);
+    CMat precision = inner(columns, columns) / (p.model.noise / level);
     for (Index m = 0; m < modes; ++m)
-      precision(m, m) += std::max(1 / variances(t, m) - op.share(t) * p.snr(m), 1.0);
+      precision(m, m) += std::max(1 / variances(t, m) - level * op.share(t) * p.snr(m), 1.0);
     cholesky(precision, 1);
     invert_lower(precision);
     roots[t] = precision.adjoint();
@@ -254,13 +260,20 @@ template void Channel::response(const IVec&, const Vec&, std::complex<double>*) 
 template void Channel::error_var(const IVec&, const Vec&, float*) const;
 template void Channel::error_var(const IVec&, const Vec&, double*) const;
 
-BatchChannel::BatchChannel(const OfdmProblem& problem, const Posterior& found, const Posterior& p)
-    : basis_(p.basis),
-      weights_(scale_columns(p.weights, Vec(problem.unit() * p.root_powers))),
-      variances_(p.variances) {
-  model = std::make_shared<ChannelModel>(problem, found, p);
-  times = model->times;
-  roots_ = symbol_roots(*problem.op, p, product(Mat(p.functions.cwiseAbs2()), p.variances));
+Channels BatchChannel::of_branches(const OfdmProblem& problem, const Posterior& found, const Posterior& p) {
+  const auto shared = std::make_shared<ChannelModel>(problem, found, p);
+  const CMat weights = scale_columns(p.weights, Vec(problem.unit() * p.root_powers));
+  Channels channels;
+  const BatchChannel* last = nullptr;
+  for (Index l = 0, rank = p.rank(); l < p.branches(); ++l) {
+    auto own = std::make_unique<BatchChannel>(shared, p.basis, weights.middleRows(l * rank, rank),
+                                              p.variances.middleRows(l * rank, rank));
+    const bool alike = last && p.levels(l) == p.levels(l - 1) && p.model.outliers.empty();
+    own->roots_ = alike ? last->roots_ : symbol_roots(*problem.op, p, l);
+    last = own.get();
+    channels.push_back(std::move(own));
+  }
+  return channels;
 }
 
 BatchChannel::BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_ptr<const TimeBasis> basis,

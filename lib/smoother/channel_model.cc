@@ -38,12 +38,14 @@ MissedPower::MissedPower(const OfdmProblem& problem, const Posterior& p) {
   const OfdmOperator& op = problem.ofdm;
   const CMat filters = periodogram_filters(p);
   const Eigen::ArrayXXf snr =
-      op.scan_all(p.residual, filters).power() / static_cast<float>(op.grid_energy(0));
-  const Index rank = filters.cols();
+      op.scan_all(op.by_branch(p.residual), filters).power() / static_cast<float>(op.grid_energy(0));
+  const Index rank = snr.cols();
   const double unit = 1 / (p.precision * op.grid_energy(0));
-  Vec shares = p.values.head(rank) * (kHiddenSnr / p.values(0));
+  // Together, the branches show a path that is weaker on each by the root of their number.
+  const double hidden = kHiddenSnr / (p.basis->values(0) * p.levels.norm());
+  Vec shares = hidden * at_levels(p.basis->values.head(filters.cols()), p.levels);
   for (double& share : shares) share /= 1 + share;
-  const double faintest = kHiddenSnr * unit / p.values(0), signal = p.root_powers.squaredNorm();
+  const double faintest = hidden * unit, signal = p.root_powers.squaredNorm();
   const double prior = kHiddenPaths / op.delay_bins() * faintest / (faintest + kFaintestPath * signal);
   const double base = std::log(prior + kTiny) + log_product(Vec(1 - shares.array()));
   for (Index g = 0; g < snr.rows(); ++g) {
@@ -60,7 +62,7 @@ MissedPower::MissedPower(const OfdmProblem& problem, const Posterior& p) {
     }
   }
   for (double* sum : {&inside, &outside})
-    *sum *= unit * op.step() / op.resolution * std::pow(problem.unit(), 2);
+    *sum *= unit / p.levels.sum() * op.step() / op.resolution * std::pow(problem.unit(), 2);
   outside += aliased_power(op, p) * std::pow(problem.unit(), 2);
 }
 
@@ -87,14 +89,13 @@ ChannelModel::ChannelModel(const OfdmProblem& problem, const Model& model, const
   const double error = model.noise / problem.op->grid_energy(0);  // of one gain
   const double shown = kUnseenCycles * std::sqrt(error) / (times.back() - times.front() + kTiny);
   unseen_doppler = still() && !problem.known.doppler ? std::min(shown, kUsualDoppler) : 0;
-  // Each real parameter of the jitter takes in half an observation's noise.
-  missing = 0.5 * jitter.dof * error * std::pow(problem.unit(), 2);
+  missing = model.shared_dof() / problem.branches() * error * std::pow(problem.unit(), 2);
 }
 
 ChannelModel::ChannelModel(const OfdmProblem& problem, const Posterior& found, const Posterior& p)
     : ChannelModel(problem, p.model, p.mixing) {
   profile = {found.model, found.realised_powers() * std::pow(problem.unit(), 2), problem.op->resolution};
-  active = (p.snr.array() > kFaintMode).count();
+  active = p.modes_above(kFaintMode);
   // A hedge has no paths but pairs of atoms, which stand for the errors of the delays. Between the pilots a
   // cluster spread does too.
   const Index paths = &found == &p ? p.model.paths() : 0;

@@ -44,21 +44,22 @@ SharedGeometry geometry_of(const Operator& op, const Model& model, const SharedG
   return std::make_shared<Geometry>(op, positions);
 }
 
-Factorisation::Factorisation(const Operator& op, TimeBases& bases, const Model& model, SharedGeometry own,
+Factorisation::Factorisation(const Problem& problem, const Model& model, SharedGeometry own,
                              const SharedEigenmodes& earlier)
     : geometry(std::move(own)),
-      basis(bases.get(model.dynamics.doppler, model.dynamics.decay)),
-      root_powers(model.atom_powers().cwiseSqrt()) {
+      basis(problem.bases.get(model.dynamics.doppler, model.dynamics.decay)),
+      levels(problem.levels(model.antennas)),
+      root_powers(model.atom_powers().cwiseSqrt()),
+      observations(problem.observations()) {
   const CMat& gram = geometry->grams.aa;
   eigenmodes = earlier && earlier->suits(gram, root_powers) ? earlier
                                                             : std::make_shared<Eigenmodes>(gram, root_powers);
   mixing = scale_rows(root_powers, modes());
   snr = eigenmodes->values * (gram.diagonal().real().dot(root_powers.cwiseAbs2()) / model.noise);
-  const Index rank = basis->rank(snr.sum());
-  functions = basis->functions.leftCols(rank);
-  values = basis->values.head(rank);
+  functions = basis->functions.leftCols(basis->rank(snr.sum() * levels.maxCoeff()));
+  values = at_levels(basis->values.head(rank()), levels);
 
-  const double load = op.diversity / (op.observations - count(model.outliers));
+  const double load = problem.op->diversity / (observations - count(model.outliers));
   const Eigen::ArrayXXd joint = values * snr.transpose();
   const double kappa = efficiency(joint, load);
   snr *= kappa;
@@ -67,6 +68,11 @@ Factorisation::Factorisation(const Operator& op, TimeBases& bases, const Model& 
   Meter::add(30 * variances.size() + 6 * mixing.size());
   dof = variances.size() - variances.sum();
   log_det = (load > 0 ? (kappa - 1 - std::log(kappa)) / load : 0) - log_product(variances);
+}
+
+CMat Factorisation::amplified(CMat weights) const {
+  if (branches() == 1) return weights;
+  return scale_rows(at_levels(Vec::Ones(rank()), levels.cwiseSqrt()), std::move(weights));
 }
 
 Mat Factorisation::weight_variances() const {

@@ -4,14 +4,22 @@ namespace skts {
 
 // series(:, m) = share sqrt(snr) fitted + A^H residual / (noise sqrt(snr)), all of mode m.
 ModeSeries::ModeSeries(const Problem& problem, const Posterior& p) : share(problem.op->share) {
-  const Index strong = std::clamp<Index>((p.snr.array() > 1).count(), 1, kMaxSeriesModes);
+  const Index strong = std::clamp<Index>(p.modes_above(1), 1, kMaxSeriesModes);
   snr = p.snr.head(strong).cwiseMax(kNoiseFloor);
   const Vec root = snr.cwiseSqrt();
   const CMat modes = scale_columns(p.modes().leftCols(strong).conjugate(), root);
   const CMat mixing =
       scale_columns(p.mixing.leftCols(strong).conjugate(), Vec((p.model.noise * root).cwiseInverse()));
-  series = scale_rows(share, product(p.functions, product(p.weights, modes)));
-  series += product(problem.op->adjoint(p.geometry->atoms, p.residual), mixing);
+  const auto spread = [&](CMat stacked) { return side_by_side(std::move(stacked), share.size()); };
+  series = scale_rows(share, spread(p.over_time(product(p.weights, modes))));
+  series += spread(product(problem.op->adjoint(p.geometry->atoms, p.residual), mixing));
+  if (p.branches() > 1) {
+    snr = at_levels(p.levels, snr).cwiseMax(kNoiseFloor);
+    Indices kept = descending(snr);
+    kept.resize(std::clamp<Index>((snr.array() > 1).count(), std::min(p.branches(), kMaxSeriesModes),
+                                  kMaxSeriesModes));
+    snr = gather(snr, kept), series = columns(series, kept);
+  }
   series = rotate(p.phases(problem.times()), series);
 }
 

@@ -8,33 +8,38 @@ namespace skts {
 OffsetEvidence::OffsetEvidence(const Operator& op, const Posterior& p)
     : gradient(op.symbols(), kOffsetKinds), functions_(p.functions), own_(op.symbols()) {
   const Grams& grams = p.geometry->grams;
-  const Index modes = std::max<Index>(1, (p.snr.array() > kAbsorbingSnr).count());
+  const Index modes = std::max<Index>(1, p.modes_above(kAbsorbingSnr));
   const Vec weights = p.precision * op.share;
   const CMat to_modes = p.mixing.leftCols(modes).conjugate();
   const CMat aa = product(p.gains, CMat(grams.aa.transpose())),
              ad = product(p.gains, CMat(grams.ad.transpose())),
              dd = product(p.gains, CMat(grams.dd.transpose()));
-  variances_ = p.variances.leftCols(modes);
-  seen_[kDelay] = scale_rows(weights, product(ad, to_modes));
-  seen_[kLogGain] = scale_rows(weights, product(aa, to_modes));
+  const Index length = op.symbols(), beams = p.branches() / op.ports;
+  variances_ = side_by_side(
+      Mat(at_levels(Vec::Ones(p.rank()), p.levels).asDiagonal() * p.variances.leftCols(modes)), p.rank());
+  seen_[kDelay] = scale_rows(weights, side_by_side(product(ad, to_modes), length));
+  seen_[kLogGain] = scale_rows(weights, side_by_side(product(aa, to_modes), length));
   seen_[kPhase] = Complex(0, 1) * seen_[kLogGain];
 
   Indices inliers = op.counts;
+  for (Index& size : inliers) size *= beams;
   for (const Index row : p.model.outliers)
-    --inliers[std::upper_bound(op.first_lane.begin(), op.first_lane.end(), row / kLanes) -
+    --inliers[std::upper_bound(op.first_lane.begin(), op.first_lane.end(), row / kLanes % op.lanes()) -
               op.first_lane.begin() - 1];
   const CMat slopes = op.slopes(p.geometry->atoms, p.residual),
              matched = op.adjoint(p.geometry->atoms, p.residual);
   for (Index t = 0; t < op.symbols(); ++t) {
     Complex slope = 0, match = 0, power = 0, cross = 0, bend = 0;
-    for (Index k = 0; k < p.atoms(); ++k) {
-      const Complex gain = std::conj(p.gains(t, k));
-      slope += gain * slopes(t, k), match += gain * matched(t, k);
-      power += gain * aa(t, k), cross += gain * ad(t, k), bend += gain * dd(t, k);
+    for (Index n = t; n < p.gains.size(); n += length) {  // every atom of every branch
+      const Complex gain = std::conj(p.gains(n));
+      slope += gain * slopes(n), match += gain * matched(n);
+      power += gain * aa(n), cross += gain * ad(n), bend += gain * dd(n);
     }
     Floats left = Floats::Zero();
-    for (Index b = op.first_lane[t]; b < op.first_lane[t + 1]; ++b)
-      left += p.residual[b].re.square() + p.residual[b].im.square();
+    for (Index first = op.first_lane[t]; first < count(p.residual); first += op.lanes()) {
+      for (Index b = first; b < first + op.lanes(t); ++b)
+        left += p.residual[b].re.square() + p.residual[b].im.square();
+    }
     gradient(t, kDelay) = 2 * slope.real() / p.model.noise;
     gradient(t, kPhase) = 2 * match.imag() / p.model.noise;
     gradient(t, kLogGain) = 2 * ((match.real() + left.sum()) / p.model.noise - inliers[t]);

@@ -7,8 +7,9 @@ void clear(Lanes& rows, const Indices& outliers) {
   for (const Index row : outliers) put(rows, row, 0);
 }
 
-// B^H B, where B w = A F w^T mixing^T for the modes' weights w, (K, r). Like the columns, it is in single
-// precision. The symbols of a cycle have the same A, so one cycle for each time function can stand for all.
+// B^H B, where B w = A F w^T mixing^T for the modes' weights w, (K, r L). Like the columns, it is in
+// single precision. The symbols of a cycle have the same A, so one cycle for each time function can stand for
+// all.
 class NormalMatrix {
  public:
   NormalMatrix(const Operator& op, const Model& model, const Factorisation& f)
@@ -16,7 +17,8 @@ class NormalMatrix {
         outliers_(model.outliers),
         atoms_(f.geometry->atoms),
         mixing_(f.mixing.cast<Single>()),
-        unmixing_(mixing_.adjoint()) {
+        unmixing_(mixing_.adjoint()),
+        amplitudes_(f.levels.cwiseSqrt().cast<float>()) {
     if (f.eigenmodes->borrowed()) tabulate_modes(f);
     const Index rank = f.functions.cols(), cycle = op.cycle;
     const Eigen::MatrixXf functions = f.functions.cast<float>();
@@ -55,19 +57,25 @@ class NormalMatrix {
  private:
   using Single = std::complex<float>;
 
-  static Eigen::Map<Eigen::MatrixXf> parts(Eigen::MatrixXcf& m) {  // real and imaginary in alternate rows
-    return {reinterpret_cast<float*>(m.data()), 2 * m.rows(), m.cols()};
+  // Those of branch l, with the real and imaginary parts in alternate rows.
+  static Eigen::Map<Eigen::MatrixXf> each(Eigen::MatrixXcf& m, Index l, Index columns) {
+    return {reinterpret_cast<float*>(m.data() + l * columns * m.rows()), 2 * m.rows(), columns};
   }
 
   void apply(const Atoms& atoms) {
-    Kernels<float>::add_ab(parts(gains_.setZero(own_.rows(), spread_.cols())), 1, parts(own_), spread_);
-    op_.normal(atoms, gains_, outliers_);
-    Kernels<float>::add_ab(parts(own_.setZero()), 1, parts(gains_), gather_);
+    const Index branches = amplitudes_.size(), rank = spread_.rows(), length = spread_.cols();
+    gains_.setZero(own_.rows(), length * branches);
+    for (Index l = 0; l < branches; ++l)
+      Kernels<float>::add_ab(each(gains_, l, length), amplitudes_(l), each(own_, l, rank), spread_);
+    op_.normal(atoms, gains_, branches / op_.ports, outliers_);
+    own_.setZero();
+    for (Index l = 0; l < branches; ++l)
+      Kernels<float>::add_ab(each(own_, l, rank), amplitudes_(l), each(gains_, l, length), gather_);
   }
 
   // The strong modes take the place of the atoms. The others are left at zero.
   void tabulate_modes(const Factorisation& f) {
-    const Index lanes = lanes_for((f.snr.array() > kNegligibleMode * f.dof).count());
+    const Index lanes = lanes_for(f.modes_above(kNegligibleMode * f.dof / f.branches()));
     if (lanes) strong_ = op_.mixtures(atoms_, unmixing_.topRows(std::min(lanes * kLanes, f.atoms())));
   }
 
@@ -75,6 +83,7 @@ class NormalMatrix {
   const Indices& outliers_;
   const Atoms& atoms_;
   const Eigen::MatrixXcf mixing_, unmixing_;
+  const Eigen::VectorXf amplitudes_;
   Eigen::MatrixXf spread_, gather_;
   Atoms strong_;
   Eigen::MatrixXcf modes_, own_, gains_;
@@ -83,7 +92,7 @@ class NormalMatrix {
 // Solves (I + B^H B / noise) w = B^H y / noise, and returns W. The factorisation is the preconditioner.
 CMat conjugate_gradients(const Operator& op, const Model& model, const Factorisation& f, Lanes y) {
   clear(y, model.outliers);
-  const CMat matched = product(Mat(f.functions.transpose() / model.noise), op.adjoint(f.geometry->atoms, y));
+  const CMat matched = f.project(op.adjoint(f.geometry->atoms, y), model.noise);
   CMat rest = inner(f.mixing, CMat(matched.transpose())), weights = CMat::Zero(rest.rows(), rest.cols());
   NormalMatrix normal(op, model, f);
   rest.bottomRows(rest.rows() - normal.modes()).setZero();
@@ -111,48 +120,52 @@ CMat conjugate_gradients(const Operator& op, const Model& model, const Factorisa
 
 Solution::Solution(const Operator& op, const Model& model, const Factorisation& f, Lanes y)
     : weights(conjugate_gradients(op, model, f, y)),
-      gains(product(f.functions, scale_columns(weights, f.root_powers))),
+      gains(f.over_time(scale_columns(weights, f.root_powers))),
       residual(std::move(y)) {
   const Lanes fitted = op.forward(f.geometry->atoms, gains);
-  for (Index b = 0; b < op.lanes(); ++b) residual[b] = minus(residual[b], fitted[b]);
+  for (Index b = 0; b < count(fitted); ++b) residual[b] = minus(residual[b], fitted[b]);
   if (!model.outliers.empty()) full_residual = residual;
   clear(residual, model.outliers);
   residual_energy = energy(residual);
-  log_likelihood = -op.observations * std::log(kPi * model.noise) - residual_energy / model.noise -
+  log_likelihood = -f.observations * std::log(kPi * model.noise) - residual_energy / model.noise -
                    weights.squaredNorm() - f.log_det - kOutlier * count(model.outliers);
 }
 
 Lanes aligned(const Problem& problem, const Model& model) {
   const Operator& op = *problem.op;
-  Meter::add(op.observations + 100 * op.symbols());
-  Lanes rows = problem.y;
+  Meter::add(problem.observations() + 100 * op.symbols());
+  Lanes rows = model.antennas.form_beams(problem.y);
   const Mat offsets = model.offsets(problem.times());
   if (model.timing.parameters() || model.jitter.has(kDelay)) op.delay(rows, -offsets.col(kDelay));
   for (Index t = 0; t < op.symbols(); ++t) {
     const Complex exponent(offsets(t, kLogGain), offsets(t, kPhase));
     if (exponent == 0.0) continue;
     const std::complex<float> back(std::exp(-exponent));
-    for (Index b = op.first_lane[t]; b < op.first_lane[t + 1]; ++b) rows[b] = turn(rows[b], back);
+    for (Index first = op.first_lane[t]; first < count(rows); first += op.lanes()) {
+      for (Index b = first; b < first + op.lanes(t); ++b) rows[b] = turn(rows[b], back);
+    }
   }
   return rows;
 }
 
 Posterior::Posterior(const Problem& problem, Model proposed, const SharedGeometry& own,
                      const SharedEigenmodes& earlier)
-    : Factorisation(*problem.op, problem.bases, proposed, geometry_of(*problem.op, proposed, own), earlier),
+    : Factorisation(problem, proposed, geometry_of(*problem.op, proposed, own), earlier),
       Solution(*problem.op, proposed, *this, aligned(problem, proposed)),
       model(std::move(proposed)),
-      evidence(log_likelihood - model.phase_error.cost - model.jitter.cost_at(model.noise)) {
-  const double inliers = problem.op->observations - count(model.outliers);
+      evidence(log_likelihood - model.phase_error.cost - model.jitter.cost_at(model.noise) +
+               model.antennas.evidence(problem.op->observations)) {
+  const double inliers = observations - count(model.outliers);
   noise_estimate =
-      std::max(residual_energy / std::max(inliers - dof - 0.5 * model.jitter.dof, kLeastFreeShare * inliers),
+      std::max(residual_energy / std::max(inliers - dof - model.shared_dof(), kLeastFreeShare * inliers),
                problem.known.noise.value_or(kNoiseFloor) / model.jitter.level());
 }
 
 Vec Posterior::realised_powers() const {
   const Vec unsure = inner(weight_variances(), Mat(values));
-  return gains.colwise().squaredNorm().transpose() / gains.rows() +
-         unsure.cwiseProduct(root_powers.cwiseAbs2());
+  return (gains.colwise().squaredNorm().transpose() / functions.rows() +
+          unsure.cwiseProduct(root_powers.cwiseAbs2())) /
+         levels.sum();
 }
 
 Model Posterior::next_model() const {
@@ -162,14 +175,15 @@ Model Posterior::next_model() const {
 }
 
 CMat periodogram_filters(const Posterior& p) {
-  const Index rank = (p.values.array() >= kPeriodogramShare * p.values(0)).count();
-  const Vec scales = (p.values.head(rank) * p.precision).cwiseSqrt() * p.model.noise;
+  const Vec& values = p.basis->values;
+  const Index rank = (values.head(p.rank()).array() >= kPeriodogramShare * values(0)).count();
+  const Vec scales = (values.head(rank) * p.precision).cwiseSqrt() * p.model.noise;
   return scale_columns(p.functions.leftCols(rank).cast<Complex>(), Vec(scales.cwiseInverse()));
 }
 
 ResidualPeriodogram::ResidualPeriodogram(const Operator& op, const Posterior& posterior)
     : snr(op.periodogram(posterior.residual, periodogram_filters(posterior)).cast<double>()) {
-  values = posterior.values.head(snr.cols());
+  values = at_levels(posterior.basis->values.head(snr.cols() / posterior.branches()), posterior.levels);
 }
 
 }  // namespace skts

@@ -70,12 +70,11 @@ void CoupledErrors::commit(ModeStates& states) {
   }
 }
 
-CMat CoupledErrors::root(Index modes) const {
-  const Index active = reduction_.rows() / kOrder;
+CMat CoupledErrors::root(Index first, Index active, Index modes) const {
   CMat covariance = CMat::Identity(modes, modes);
   for (Index l = 0; l < active; ++l) {
     for (Index m = l; m < active; ++m)
-      covariance(m, l) -= reduction_.block<kOrder, kOrder>(kOrder * m, kOrder * l).sum();
+      covariance(m, l) -= reduction_.block<kOrder, kOrder>(kOrder * (first + m), kOrder * (first + l)).sum();
   }
   cholesky(covariance, kLeastVariance);
   return covariance;

@@ -11,7 +11,8 @@ void ModeFilter::hold_still(const State& step) {
   double power = 0;
   for (Index m = 0; m < count(states_); ++m) {
     const Complex before = states_[m].mean.sum(), after = states_[m].mean.cwiseProduct(step).sum();
-    const double weight = model_->mixing.col(m).squaredNorm();
+    const double weight = model_->mixing.col(m % model_->active).squaredNorm() *
+                          std::pow(beam_.amplitudes(m / model_->active), 2);
     match += weight * std::conj(before) * after, power += weight * std::norm(before);
   }
   // After a pause the gains are rightly forgotten.

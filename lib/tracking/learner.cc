@@ -37,17 +37,20 @@ Learner::Lesson Learner::conclude(const Posterior& found, const Posterior& used)
   const auto model = std::make_shared<ChannelModel>(problem_, found, used);
   if (hedged_) model->profile = reported_profile(problem_, found, *members_);
   if (!found.model.scatter.empty())
-    model->active = (used.snr.array() > std::max(kFaintMode, kNegligibleMode * used.dof)).count();
+    model->active = used.modes_above(std::max(kFaintMode, kNegligibleMode * used.dof / used.branches()));
   // With so little to go by, the filter must not forget any of it sooner than the channel may have changed.
   const double unseen = hedged_ ? kUnseenBand * std::sqrt(used.model.noise / op.grid_energy(0)) : kLeastBand;
   WarmStart warm(problem_, found);
   warm.pdp = learned_pdp(problem_, found, *members_, earlier_, bursts_ + 1);
   return {model,
           {op, hedged_ ? used : found, model->active},
+          {problem_, found.model.antennas},
+          beams_of(problem_, found.model.antennas),
           std::min(unseen, kLeastBand),
           hedged_.has_value(),
           std::move(warm),
-          problem_.ambiguity(found.model)};
+          problem_.ambiguity(found.model),
+          problem_.ofdm.confuses_ports};
 }
 
 }  // namespace skts

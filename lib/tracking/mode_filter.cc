@@ -7,7 +7,7 @@ namespace {
 // pilots tell apart, which a staggered comb's cannot where paths lie on each other's aliases.
 bool modes_interfere(const Operator& op, const Posterior& posterior, Index strong) {
   if (op.observations < kPilotsPerMode * strong * op.symbols()) return true;
-  if (op.stagger == 1 || strong > kCrowd) return op.stagger > 1;
+  if (op.stagger == 1 || op.ports > 1 || strong > kCrowd) return op.stagger > 1;
   const CMat columns =
       product(op.rows(posterior.geometry->atoms, 0), CMat(posterior.mixing.leftCols(strong)));
   const CMat gram = inner(columns, columns);
@@ -22,12 +22,13 @@ bool modes_interfere(const Operator& op, const Posterior& posterior, Index stron
 }  // namespace
 
 FilterPlan::FilterPlan(const Operator& op, const Posterior& posterior, Index modes) {
-  const Index strong = (posterior.snr.array() > op.symbols()).count();
+  const Index strong = posterior.modes_above(op.symbols()) * op.ports;
+  modes *= op.ports;
   const double pilots = static_cast<double>(op.observations) / op.symbols();
   const bool cheap = pilots * modes * modes < kCheapCoupling;
-  if (op.fixed && op.symbols() > 1) {
+  if (op.fixed && op.symbols() > 1 && op.ports == 1) {
     orthogonal = op.counts[0];
-  } else if ((cheap && op.stagger > 1) || modes_interfere(op, posterior, strong)) {
+  } else if ((cheap && (op.stagger > 1 || op.ports > 1)) || modes_interfere(op, posterior, strong)) {
     const double least = pilots * modes * modes < kCostlyCoupling ? kFewLaggedPilots : kLeastLaggedPilots;
     const bool few = pilots < least * strong || op.share.maxCoeff() > kUnequalShares * op.share.minCoeff();
     const bool aliased = op.stagger > 1 && strong <= kCrowd;
@@ -37,22 +38,30 @@ FilterPlan::FilterPlan(const Operator& op, const Posterior& posterior, Index mod
 }
 
 ModeFilter::ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
-                       const FilterPlan& plan)
+                       const FilterPlan& plan, Beam beam)
     : model_(std::move(model)),
       dynamics_(*model_, least_cycles),
-      states_(model_->active),
+      beam_(std::move(beam)),
+      states_(model_->active * beam_.amplitudes.size()),
       lagged_(plan.depth, plan.orthogonal),
       time_(start),
       table_(std::make_shared<ModeTable>(*model_)) {
-  if (plan.coupled) coupled_.emplace(model_->active);
+  if (plan.coupled) coupled_.emplace(count(states_));
+}
+
+ModeFilter ModeFilter::on(Beam beam) const {
+  ModeFilter next = *this;
+  next.beam_ = std::move(beam);
+  return next;
 }
 
 ModeFilter ModeFilter::restarted(double start) const {
   ModeFilter next;
   next.model_ = model_, next.dynamics_ = dynamics_, next.table_ = table_, next.time_ = start;
+  next.beam_ = beam_;
   next.states_.resize(states_.size());
   next.lagged_ = lagged_.restarted();
-  if (coupled_) next.coupled_.emplace(model_->active);
+  if (coupled_) next.coupled_.emplace(count(states_));
   return next;
 }
 
@@ -83,9 +92,14 @@ void ModeFilter::load(const Pilots& symbol, double noise) {
   const ChannelModel& model = *model_;
   const double root = 1 / std::sqrt(noise * model.noise);
   used_ = symbol.size();
-  values_ = root * symbol.values;
+  values_.setZero(symbol.size());
+  for (Index a = 0; a < symbol.values.cols(); ++a) {
+    if (beam_.projection(a) != 0.0) values_ += root * beam_.projection(a) * symbol.values.col(a);
+  }
   take_out(symbol, {model.timing.at(symbol.time() - model.origin) + slipped_, walked_, 0});
-  rows_.assign(table_, symbol.carriers, root * symbol.magnitudes);
+  const bool coded = symbol.ports() > 1;
+  rows_.assign(table_, symbol.carriers, (coded ? root : root * beam_.amplitudes(0)) * symbol.magnitudes);
+  if (coded) rows_.codes = scale_columns(symbol.codes, beam_.amplitudes);
 }
 
 double ModeFilter::observe(const Pilots& symbol, double noise) {
@@ -201,9 +215,11 @@ void ModeFilter::succeed(const ModeFilter& earlier) {
   model_ = std::move(model);
 }
 
-CMat ModeFilter::root() const {
+CMat ModeFilter::root(Index port) const {
   const Index modes = model_->mixing.cols();
-  return coupled_ && !silent() && modes <= kMaxOwnModes ? coupled_->root(modes) : CMat();
+  return coupled_ && !silent() && modes <= kMaxOwnModes
+             ? coupled_->root(port * model_->active, model_->active, modes)
+             : CMat();
 }
 
 double ModeFilter::explained() const {

@@ -53,19 +53,35 @@ void ModeRows::give(Complex* out) const {
 }
 
 void ModeRows::forward(const Complex* gains, Complex* out) const {
-  take(gains);
-  correlate(row(), table_->lanes, gains_.data(), size(),
-            [out, scale = table_->scale, by = weights.data()](Index n, Complex sum) {
-              out[n] = scale * by[n] * sum;
-            });
+  const double scale = table_->scale, *by = weights.data();
+  if (codes.size() == 0) {
+    take(gains);
+    return correlate(row(), table_->lanes, gains_.data(), size(),
+                     [=](Index n, Complex sum) { out[n] = scale * by[n] * sum; });
+  }
+  std::fill_n(out, size(), 0);
+  for (Index p = 0; p < ports(); ++p) {
+    take(gains + p * table_->modes);
+    correlate(
+        row(), table_->lanes, gains_.data(), size(),
+        [=, own = codes.col(p).data()](Index n, Complex sum) { out[n] += scale * by[n] * own[n] * sum; });
+  }
 }
 
 void ModeRows::adjoint(const Complex* rows, Complex* out) const {
-  for (Index n = 0; n < size(); ++n) values_[n] = table_->scale * weights(n) * rows[n];
-  give(out);
+  for (Index p = 0; p < ports(); ++p) {
+    for (Index n = 0; n < size(); ++n) values_[n] = table_->scale * weights(n) * rows[n];
+    for (Index n = 0; n < codes.rows(); ++n) values_[n] *= std::conj(codes(n, p));
+    give(out + p * table_->modes);
+  }
 }
 
 void ModeRows::normal(const Complex* gains, Complex* out) const {
+  if (codes.size()) {
+    CVec rows(size());
+    forward(gains, rows.data());
+    return adjoint(rows.data(), out);
+  }
   take(gains);
   correlate(
       row(), table_->lanes, gains_.data(), size(),
@@ -76,30 +92,38 @@ void ModeRows::normal(const Complex* gains, Complex* out) const {
 }
 
 Vec ModeRows::energies() const {
-  std::fill(gains_.begin(), gains_.end(), Lane());
-  for (Index n = 0; n < size(); ++n) {
-    const Lane* shape = row()(n);
-    const auto weight = static_cast<float>(std::pow(table_->scale * weights(n), 2));
-    for (Index b = 0; b < count(gains_); ++b)
-      gains_[b].re += (shape[b].re.square() + shape[b].im.square()) * weight;
+  const Index modes = table_->modes;
+  Vec result(modes * ports());
+  for (Index p = 0; p < ports(); ++p) {
+    std::fill(gains_.begin(), gains_.end(), Lane());
+    for (Index n = 0; n < size(); ++n) {
+      const Lane* shape = row()(n);
+      const auto weight = static_cast<float>(std::pow(table_->scale * weights(n), 2) * std::norm(code(n, p)));
+      for (Index b = 0; b < count(gains_); ++b)
+        gains_[b].re += (shape[b].re.square() + shape[b].im.square()) * weight;
+    }
+    for (Index m = 0; m < modes; ++m) result(m + modes * p) = at(gains_, m).real();
   }
-  Vec result(table_->modes);
-  for (Index m = 0; m < result.size(); ++m) result(m) = at(gains_, m).real();
   return result;
 }
 
 double ModeRows::energy(Index n, const Vec& by_mode) const {
   double sum = 0;
-  for (Index m = 0; m < by_mode.size(); ++m)
-    sum += by_mode(m) * std::norm(at(table_->shapes, places_[n] * kLanes + m));
+  for (Index p = 0, j = 0; p < ports(); ++p) {
+    for (Index m = 0; m < table_->modes; ++m)
+      sum += by_mode(j++) * std::norm(at(table_->shapes, places_[n] * kLanes + m)) * std::norm(code(n, p));
+  }
   return sum * std::pow(table_->scale * weights(n), 2);
 }
 
 CMat ModeRows::dense() const {
-  CMat result(size(), table_->modes);
+  CMat result(size(), table_->modes * ports());
   for (Index n = 0; n < size(); ++n) {
-    for (Index m = 0; m < result.cols(); ++m)
-      result(n, m) = table_->scale * weights(n) * std::conj(at(table_->shapes, places_[n] * kLanes + m));
+    for (Index p = 0, j = 0; p < ports(); ++p) {
+      const Complex factor = table_->scale * weights(n) * code(n, p);
+      for (Index m = 0; m < table_->modes; ++m)
+        result(n, j++) = factor * std::conj(at(table_->shapes, places_[n] * kLanes + m));
+    }
   }
   return result;
 }

@@ -36,13 +36,13 @@ State ModeDynamics::regression(double lag) const {
   return product(inverse(CMat(stationary)), cross).conjugate();
 }
 
-void FilteredChannel::append(double time, double since, const std::vector<ModeState>& states,
-                             const Offset& wander, CMat root) {
+void FilteredChannel::append(double time, double since, const ModeState* states, const Offset& wander,
+                             CMat root) {
   roots_.push_back(std::move(root));
   wanders_.push_back(wander);
   times.push_back(time);
   state_times_.push_back(since);
-  states_.insert(states_.end(), states.begin(), states.end());
+  states_.insert(states_.end(), states, states + model->active);
 }
 
 double FilteredChannel::wander_variance(double time) const {

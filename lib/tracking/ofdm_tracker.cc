@@ -5,7 +5,8 @@ namespace skts {
 namespace {
 
 double alarm_level(const Pilots& symbol) {
-  return (1 + kAlarmMargin) * (1 + kAlarmDeviations / std::sqrt(symbol.size()) + kAlarmSkew / symbol.size());
+  const double size = symbol.values.size();
+  return (1 + kAlarmMargin) * (1 + kAlarmDeviations / std::sqrt(size) + kAlarmSkew / size);
 }
 
 double mean_power(const Pilots& symbol) { return symbol.values.squaredNorm() / symbol.size() + kTiny; }
@@ -39,11 +40,12 @@ void OfdmTracker::update(const Pilots& symbol) {
   const Meter filtering;
   const double nis = filter_ ? follow(symbol) : 0;
   // A coupled filter is slow in any case, and has few pilots to learn from.
-  const double spare = filter_ && filter_->coupled() ? filtering.read() : 0;
+  const double spare = filter_ && filter_->coupled() ? work(filtering) : 0;
   allowance_.earn(std::max({kTrackerRate * air, spare, kLeastLearning}));
   const bool alarmed = cusum_.evidence > kAlarm;
   if (age_ >= kInfancy) accumulate(symbol, nis);
   remember(symbol);
+  if (filter_ && filter_->overlooks(symbol)) due_ = std::min(due_, age_);
   if (age_ <= kInfancy && nis > alarm_level(symbol)) due_ = age_;
   if (cusum_.evidence > kAlarm) {
     // An alarm waits for a search in haste, or a slow one would never end, unless the level has leapt or
@@ -66,7 +68,7 @@ void OfdmTracker::update(const Pilots& symbol) {
 void OfdmTracker::answer_alarm() {
   const Meter meter;
   const Cause cause = diagnose();
-  allowance_.routine -= meter.read();
+  allowance_.routine -= work(meter);
   const double nis = cusum_.nis / cusum_.length;
   if (cause == Cause::kDynamics && cusum_.length < (nis > kPlainMisfit ? kPersistence : kMildPersistence))
     return;
@@ -101,7 +103,7 @@ double OfdmTracker::follow(const Pilots& symbol) {
   if (follow_jump(symbol, nis, level)) return 1;
   const double afresh = filter_->observe_afresh();
   if (!(afresh < level && afresh < explained_level(nis))) {
-    if (nis < kWild) filter_->observe(symbol, noise_rise_ * nis), filter_->commit();
+    filter_->commit_with_doubt(symbol, noise_rise_);
     return nis;
   }
   filter_->commit();
@@ -121,7 +123,7 @@ bool OfdmTracker::follow_jump(const Pilots& symbol, double nis, double level) {
   if (filter_->model()->jitter.has(kDelay)) return false;
   const Timing::Jump jump{0.5 * (recent(end_ - 1).time() + symbol.time()), filter_->timing_offset(symbol)};
   if (std::abs(jump.size) < kLeastJump) return false;
-  ModeFilter moved = *filter_;
+  FilterBank moved = *filter_;
   moved.jump(jump);
   if (!(moved.observe(symbol, noise_rise_) < std::min(level + kJumpResidue * nis, explained_level(nis))))
     return false;
@@ -142,8 +144,8 @@ void OfdmTracker::apply_jump(const Timing::Jump& jump) {
 // log R).
 void OfdmTracker::accumulate(const Pilots& symbol, double nis) {
   const bool fell =
-      !known_.noise && symbol.values.squaredNorm() < kLevelFall * symbol.size() * filter_->model()->noise;
-  const double evidence = symbol.size() * (fell ? 1 : nis * kRise / (1 + kRise) - std::log1p(kRise));
+      !known_.noise && symbol.values.squaredNorm() < kLevelFall * symbol.size() * filter_->noise();
+  const double evidence = symbol.values.size() * (fell ? 1 : nis * kRise / (1 + kRise) - std::log1p(kRise));
   if (evidence < 0 && cusum_.length == 1 && cusum_.nis > kBreak * alarm_level(symbol)) {
     --end_;  // a burst of interference: forget that symbol
     begin_ = std::min(begin_, end_);
@@ -167,7 +169,7 @@ OfdmTracker::Cause OfdmTracker::diagnose() const {
   model.phase_error = {};
   const Posterior found(problem, std::move(model));
   const Staleness stale(problem, found);
-  const double observations = problem.op->observations;
+  const double observations = found.observations;
   if (stale.paths > kBetterFit * observations) return Cause::kPaths;
   const double noise =
       (1 - stale.dynamics / observations) * found.noise_estimate * problem.scale * problem.scale;
@@ -195,16 +197,24 @@ void OfdmTracker::remember(const Pilots& symbol) {
 Pilots OfdmTracker::window(Index first) const {
   Index total = 0;
   for (Index s = first; s < end_; ++s) total += recent(s).size();
-  Pilots all{IVec(total), CVec(total), Vec(total), {}, {}};
+  const Pilots& last = recent(end_ - 1);
+  Pilots all{IVec(total), CMat(total, last.values.cols()), Vec(total), {}, {}};
+  if (last.ports() > 1) all.codes.resize(total, last.ports());
   for (Index s = first, row = 0; s < end_; row += recent(s++).size()) {
     const Pilots& symbol = recent(s);
     std::copy_n(symbol.carriers.data(), symbol.size(), &all.carriers(row));
-    std::copy_n(symbol.values.data(), symbol.size(), &all.values(row));
+    all.values.middleRows(row, symbol.size()) = symbol.values;
+    if (last.ports() > 1) all.codes.middleRows(row, symbol.size()) = symbol.codes;
     std::copy_n(symbol.magnitudes.data(), symbol.size(), &all.magnitudes(row));
     all.counts.push_back(symbol.size());
     all.times.push_back(symbol.time());
   }
   return all;
+}
+
+double OfdmTracker::work(const Meter& meter) const {
+  const Pilots& last = recent(end_ - 1);
+  return meter.read() / (last.values.cols() * last.ports());
 }
 
 // `missed` says that the filter could make nothing of the latest symbol.
@@ -226,12 +236,12 @@ void OfdmTracker::learn(double air, bool missed) {
   // A successor must gain on the symbols whatever the allowance, and the first symbol needs a filter.
   for (Index n = 0; successor_ && n < kReplayPerSymbol; ++n) replay_a_symbol();
   const Meter meter;
-  while (meter.read() <= (hasty ? haste : allowance_.routine) && learn_a_step()) {
+  while (work(meter) <= (hasty ? haste : allowance_.routine) && learn_a_step()) {
   }
   while (!filter_ && learn_a_step()) {
     if (learner_) learner_->hurry();
   }
-  (hasty ? allowance_.reserve : allowance_.routine) -= meter.read();
+  (hasty ? allowance_.reserve : allowance_.routine) -= work(meter);
 }
 
 // False if there is nothing to do.
@@ -261,13 +271,15 @@ void OfdmTracker::prepare_successor() {
   const std::unique_ptr<Learner> done = std::move(learner_);
   Learner::Lesson& lesson = *done->lesson;
   const Index symbols = count(done->task.window.times);
-  if (symbols >= kInfancy) ambiguity_ = lesson.ambiguity;
+  if (symbols >= kInfancy) ambiguity_ = lesson.ambiguity, confuses_ports_ = lesson.confuses_ports;
   // The search that ends the haste began when the channel was nearly grown.
   urgent_ &= due_ < kYouth;
   if (urgent_ && age_ >= kYouth) due_ = age_;
   replay_ = lesson.hedged ? kLongestWindow : std::max<Index>(kReplay, kReplayShare * (end_ - begin_));
   replayed_ = std::max(begin_, end_ - replay_);
-  successor_.emplace(lesson.model, lesson.least_cycles, recent(replayed_).time(), lesson.plan);
+  successor_.emplace(
+      ModeFilter(lesson.model, lesson.least_cycles, recent(replayed_).time(), lesson.plan, lesson.beams[0]),
+      lesson.beams, std::move(lesson.map));
   warm_ = std::move(lesson.warm);
   for (const Timing::Jump& jump : done->task.jumps) apply_jump(jump);
 }
@@ -277,8 +289,7 @@ void OfdmTracker::replay_a_symbol() {
     const Pilots& symbol = recent(replayed_++);
     const double level = alarm_level(symbol), nis = successor_->observe(symbol);
     const bool broken = nis > kBreak * level && !(successor_->observe_afresh() < level);
-    if (broken && nis < kWild) successor_->observe(symbol, nis);
-    if (!broken || nis < kWild) successor_->commit();
+    broken ? successor_->commit_with_doubt(symbol, 1) : successor_->commit();
   }
   if (replayed_ < end_) return;
   if (filter_) successor_->succeed(*filter_);

@@ -17,6 +17,7 @@ _HOMES = {
     "Offsets": "estimation.results",
     "Recovery": "estimation.results",
     "AmbiguousDelayWarning": "estimation.ambiguity",
+    "AmbiguousPortWarning": "estimation.ambiguity",
     "recover": "estimation.recover",
     "estimate_sc": "estimation.single_carrier",
     "ScTracker": "estimation.sc_tracker",
@@ -75,6 +76,7 @@ if TYPE_CHECKING:  # The same names, for editors and type checkers.
     from .blocks.sparse_recovery import sparse_recovery as sparse_recovery
     from .channels.profiles import DelayProfile as DelayProfile
     from .estimation.ambiguity import AmbiguousDelayWarning as AmbiguousDelayWarning
+    from .estimation.ambiguity import AmbiguousPortWarning as AmbiguousPortWarning
     from .estimation.ofdm import estimate_ofdm as estimate_ofdm
     from .estimation.recover import recover as recover
     from .estimation.results import OfdmEstimate as OfdmEstimate

@@ -187,10 +187,10 @@ def test_each_instruction_set_estimates_and_tracks_alike(core):
     block = (case.received, case.pilots, case.carriers, [60] * 50, case.times)
     results = []
     for module in core, bindings.core(bindings.variants()[-1]):
-        [(_, smoothed)] = module.estimate_ofdm(*block, FFT_LEN, 0, 200, None, None, None, module.Pace.eager)[
-            0
-        ]
-        tracked = module.Tracker(FFT_LEN, 0, 200, None, None).follow(*block)[-1]
+        [(_, [smoothed])] = module.estimate_ofdm(
+            *block, FFT_LEN, 0, 200, None, None, None, module.Pace.eager
+        )[0]
+        tracked = module.Tracker(FFT_LEN, 0, 200, None, None).follow(*block)[-1][0][0]
         results.append([smoothed.response(USED, None, False), tracked.response(USED, case.times[-1:], False)])
     for ours, plain, truth in zip(*results, (case.truth, case.truth[-1:]), strict=True):
         error = np.mean(abs(ours - truth) ** 2)
@@ -200,7 +200,7 @@ def test_each_instruction_set_estimates_and_tracks_alike(core):
 
 def test_response_is_the_sum_of_its_paths_in_either_precision(core):
     case = draw(4, FOUR)
-    [(_, channel)] = core.estimate_ofdm(
+    [(_, [channel])] = core.estimate_ofdm(
         case.received,
         case.pilots,
         case.carriers,

@@ -216,8 +216,8 @@ def test_a_pickle_names_only_what_is_public(protocol):
 def test_a_newer_or_damaged_state_is_refused():
     for thing in things().values():
         state = thing.__getstate__()
-        with pytest.raises(ValueError, match=r"version 4 .* up to version 3: upgrade"):
-            copy.copy(thing).__setstate__(state | {"version": 4})
+        with pytest.raises(ValueError, match=r"version 5 .* up to version 4: upgrade"):
+            copy.copy(thing).__setstate__(state | {"version": 5})
         for missing in state:
             with pytest.raises(ValueError, match=f"damaged.*{missing}"):
                 copy.copy(thing).__setstate__({key: state[key] for key in state if key != missing})

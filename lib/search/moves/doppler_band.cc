@@ -17,6 +17,18 @@ Vec taper(const Operator& op) {
   return weights / std::sqrt(op.share.dot(weights.cwiseAbs2()));
 }
 
+// Over the branches, a beam at a time.
+Eigen::ArrayXXf mean_periodogram(const Operator& op, const Lanes& rows, const CMat& filters) {
+  const Index width = filters.cols(), branches = count(rows) / op.lanes() * op.ports;
+  if (branches == 1) return op.periodogram(rows, filters);
+  Eigen::ArrayXXf sum = Eigen::ArrayXXf::Zero(op.grid.size(), width);
+  for (auto first = rows.begin(); first != rows.end(); first += op.lanes()) {
+    const Eigen::ArrayXXf own = op.periodogram({first, first + op.lanes()}, filters);
+    for (Index p = 0; p < op.ports; ++p) sum += own.middleCols(p * width, width);
+  }
+  return sum / static_cast<float>(branches);
+}
+
 // Searches the residual's delay-Doppler map for the band of one delay that stands out most. If n independent
 // bins have the mean power L, in noise variances, the gain is n (L - 1 - log L).
 Band strongest_band(const SearchState& s, double most_doppler) {
@@ -32,7 +44,8 @@ Band strongest_band(const SearchState& s, double most_doppler) {
     Complex value = weights(t) * cis(-angle * zero) / std::sqrt(noise);
     for (Index f = 0; f < tones; ++f, value *= step) filters(t, f) = value;
   }
-  const Eigen::ArrayXXf map = op.periodogram(s.current->residual, filters);  // (G, tones)
+  const Index branches = s.problem.branches();
+  const Eigen::ArrayXXf map = mean_periodogram(op, s.current->residual, filters);  // (G, tones)
 
   // Gaps in time make neighbouring tones alike, so a band holds fewer independent ones than its width.
   const double independent =
@@ -44,7 +57,7 @@ Band strongest_band(const SearchState& s, double most_doppler) {
     for (; summed < width; ++summed) {
       for (Index f = 0; f < tones; ++f) sums.col(f) += map.col((f + summed) % tones);
     }
-    const double bins = std::max(1.0, independent * width);
+    const double bins = branches * std::max(1.0, independent * width);
     for (Index f = 0; f + width <= tones; ++f) {
       const double level = std::max(1.0, static_cast<double>(sums.col(f).maxCoeff()) / width);
       const double low = (f - zero - 0.5) / bases.span, high = low + width / bases.span;

@@ -20,13 +20,15 @@ Effort usual_effort(const SearchState& s, Index room) {
 Effort usual_effort(const SearchState& s) {
   const Index most =
       s.op.offers(kScatter) ? kMaxPaths : std::max(kMaxTaps, s.problem.known.sparsity.value_or(0));
-  return usual_effort(s, s.stalled ? 0 : std::min(most, s.op.observations / 2) - s.model().paths());
+  // Each path takes one observation of every branch for its gains, and one more for its delay.
+  const Index room = std::min(most, s.problem.observations() / (s.problem.branches() + 1));
+  return usual_effort(s, s.stalled ? 0 : room - s.model().paths());
 }
 
 // The highest peaks of the evidence for a path that is just detectable.
 Vec peaks(const Operator& op, const Model& model, const ResidualPeriodogram& periodogram,
           const Effort& effort) {
-  Vec weights = periodogram.values * (kDetectableSnr / periodogram.values(0));
+  Vec weights = periodogram.values * (kDetectableSnr / periodogram.values.maxCoeff());
   for (double& weight : weights) weight /= 1 + weight;
   const Vec strength = product(periodogram.snr, Mat(weights));
   const double least = weights.sum() + (op.continuous() ? kPeakDeviations : 0) * weights.norm();
@@ -80,8 +82,7 @@ std::optional<std::pair<Model, double>> grow(const Problem& problem, const Poste
   const Vec& positions = atoms.positions;
   if (positions.size() == 0) return std::nullopt;
   const CMat cross = p.precision * inner(p.mixing, op.gram(p.geometry->atoms, atoms));  // (K, J)
-  const CMat match =
-      product(Mat(p.functions.transpose() / p.model.noise), op.adjoint(atoms, p.residual));  // (r, J)
+  const CMat match = p.project(op.adjoint(atoms, p.residual), p.model.noise);           // (r, J)
 
   // Each candidate alone, for which the diagonal of the overlap is enough.
   const Vec energies = op.energies(atoms);
@@ -163,6 +164,7 @@ std::optional<Model> deep_growth(const Problem& problem, double noise) {
   Model model;
   model.noise = noise;
   model.dynamics = problem.constrain({});
+  model.antennas = first_antennas(problem);
   const Posterior empty(problem, model);
   const Effort effort{std::min(problem.op->observations / kObservationsPerPath, kDeepDepth), kDeepCandidates,
                       kDeepBeam, false, true};

@@ -184,7 +184,7 @@ bool shows_jitter(const Operator& op) {
 }
 
 bool affords_jitter(const Problem& problem) {
-  return problem.jitter_work < kJitterWork * problem.op->observations;
+  return problem.jitter_work < kJitterWork * problem.observations();
 }
 
 void centre_jitter(const Operator& op, Model& model) {
@@ -213,8 +213,10 @@ MaybeProposal still_the_paths(SearchState& s) {
   const Dynamics still = s.problem.constrain({0, 0, now.cfo});
   if (s.model().jitter.kinds() == 0 || (still.doppler == now.doppler && still.decay == now.decay))
     return std::nullopt;
-  const CMat gains = s.current->gains.transpose(), images = product(s.current->geometry->grams.aa, gains);
-  const Index length = gains.cols(), middle = length / 2;
+  const Index length = s.op.symbols(), middle = length / 2;
+  const CMat gram = s.current->geometry->grams.aa.transpose();
+  const CMat gains = side_by_side(s.current->gains, length).transpose(),
+             images = side_by_side(product(s.current->gains, gram), length).transpose();
   Model model = s.current->next_model();
   double likeness = 0;
   for (Index t = 0; t < length; ++t) {

@@ -5,6 +5,7 @@ namespace skts {
 MaybeProposal drop_signal(SearchState& s) {
   if (s.problem.known.sparsity || s.current->atoms() == 0) return std::nullopt;
   Model model;
+  model.antennas = first_antennas(s.problem);
   model.noise = std::max(1.0, s.problem.known.noise.value_or(0));
   return Proposal{std::move(model)};
 }

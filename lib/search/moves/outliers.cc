@@ -8,27 +8,31 @@ Indices find_outliers(const Problem& problem, const Posterior& p) {
   // too narrow misses those first, and would never widen without them.
   if (op.observations - 2 * p.dof < kLeastScreened) return {};
   const Lanes& residual = p.full_residual.empty() ? p.residual : p.full_residual;
-  Meter::add(6 * op.observations);
-  Vec errors(op.observations);
-  for (Index t = 0, next = 0; t < op.symbols(); ++t) {
-    for (Index n = 0; n < op.counts[t]; ++n)
-      errors(next++) = std::norm(at(residual, op.first_lane[t] * kLanes + n));
+  const Index total = p.observations, length = op.symbols() * problem.beams();
+  Meter::add(6 * total);
+  Vec errors(total + kLanes);
+  for (Index t = 0, next = 0; t < length; next += op.counts[t++ % op.symbols()]) {
+    const Lane* lane = residual.data() + op.start(t);
+    for (Index n = 0; n < op.counts[t % op.symbols()]; n += kLanes, ++lane)
+      errors.segment<kLanes>(next + n) = (lane->re.square() + lane->im.square()).cast<double>();
   }
+  errors.conservativeResize(total);
   // Noise has a median of log(2) variances. A row's residual shrinks by `free` while it is in the fit, and
   // grows by as much once it is left out.
-  const double free = std::max(1 - p.dof / op.observations, kLeastFreeShare);
+  const double free = std::max(1 - p.dof / total, kLeastFreeShare);
   const double medians = kOutlier / (std::log(2.0) * free * free);
   // Mostly even the largest error is within the limit, and counting shows that sooner than the median does.
   if ((errors.array() < errors.maxCoeff() / medians).count() < errors.size() / 2) return {};
   const double limit =
       medians * std::max(median(errors), std::log(2.0) * problem.known.noise.value_or(kNoiseFloor));
   Indices outliers;
-  for (Index t = 0, first = 0; t < op.symbols(); first += op.counts[t++]) {
-    const Indices hit = select(op.counts[t], [&](Index n) { return errors(first + n) > limit; });
-    if (count(hit) > std::ceil(op.counts[t] / kPilotsPerOutlier)) continue;
-    for (const Index n : hit) outliers.push_back(op.first_lane[t] * kLanes + n);
+  for (Index t = 0, first = 0, size; t < length; first += size, ++t) {
+    size = op.counts[t % op.symbols()];
+    const Indices hit = select(size, [&](Index n) { return errors(first + n) > limit; });
+    if (count(hit) > std::ceil(size / kPilotsPerOutlier)) continue;
+    for (const Index n : hit) outliers.push_back(op.start(t) * kLanes + n);
   }
-  return count(outliers) > kMaxOutlierShare * op.observations ? Indices() : outliers;
+  return count(outliers) > kMaxOutlierShare * total ? Indices() : outliers;
 }
 
 // The objective cannot judge outliers while the noise variance is as large as they make it.

@@ -42,8 +42,8 @@ Newton::Newton(const Operator& op, const Posterior& p)
   CMat slopes, ad, dd;  // s (r, P), modes^H A^H D (K, P) and D^H D (P, P)
   if (moves_) {
     const Grams& grams = p.geometry->grams;
-    slopes = product(Mat(p.functions.transpose() / p.model.noise),
-                     scale_columns(op.slopes(p.geometry->atoms, p.residual).leftCols(paths_), root));
+    slopes = p.project(scale_columns(op.slopes(p.geometry->atoms, p.residual).leftCols(paths_), root),
+                       p.model.noise);
     ad = p.precision * inner(p.mixing, scale_columns(grams.ad.leftCols(paths_), root));
     dd = p.precision * scale_rows(root, scale_columns(grams.dd.topLeftCorner(paths_, paths_), root));
   }
@@ -114,7 +114,7 @@ Mat Newton::curvature(double damping) const {
 std::pair<Model, double> Newton::step(double damping) const {
   Model model = p_.next_model();
   const double ratio = model.noise / p_.model.noise, ceiling = most_power(op_);
-  const double noise_gain = (op_.observations - p_.dof) * (ratio - 1 - std::log(ratio));
+  const double noise_gain = (p_.observations - p_.dof) * (ratio - 1 - std::log(ratio));
   Vec change = product(inverse(curvature(damping)), Mat(gradient_));
   if (moves_)
     change *=

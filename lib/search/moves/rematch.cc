@@ -15,11 +15,13 @@ CVec totals(const Operator& op, const Lanes& rows) {
   return sums;
 }
 
-// conj(a) b, row by row.
-Lanes products(const Lanes& a, Lanes b) {
-  for (std::size_t n = 0; n < b.size(); ++n)
-    b[n] = {a[n].re * b[n].re + a[n].im * b[n].im, a[n].re * b[n].im - a[n].im * b[n].re};
-  return b;
+// conj(a) b, row by row, summed over the beams.
+Lanes products(const Operator& op, const Lanes& a, const Lanes& b) {
+  Lanes sums(op.lanes());
+  for (Index n = 0; n < count(b);) {
+    for (Lane& sum : sums) sum = plus(sum, times_conj(b[n], a[n])), ++n;
+  }
+  return sums;
 }
 
 // The delay that makes each symbol's rows add up best, (T). The scan covers the delay range, so they are
@@ -52,15 +54,15 @@ MaybeProposal rematch_symbols(SearchState& s) {
   Jitter& jitter = model.jitter;
   const Lanes expected =
                   op.forward(s.current->geometry->atoms,
-                             product(neighbour_weights(op.symbols(), kRematchMemory), s.current->gains)),
+                             each_branch(neighbour_weights(op.symbols(), kRematchMemory), s.current->gains)),
               rows = aligned(s.problem, model);
-  Lanes matched = products(expected, rows);
+  Lanes matched = products(op, expected, rows);
   const CVec before = totals(op, matched);
   const Vec delays = jitter.has(kDelay) ? best_delays(op, matched) : Vec::Zero(op.symbols());
   op.delay(matched, -delays);
   const CVec after = totals(op, matched);
-  const Vec own = totals(op, products(rows, rows)).real(),
-            others = totals(op, products(expected, expected)).real();
+  const Vec own = totals(op, products(op, rows, rows)).real(),
+            others = totals(op, products(op, expected, expected)).real();
 
   bool moved = false;
   for (Index t = 0; t < op.symbols(); ++t) {
@@ -72,7 +74,8 @@ MaybeProposal rematch_symbols(SearchState& s) {
     if (!(left < kRematchShare * (own(t) - 2 * before(t).real() + others(t)))) continue;
     jitter.values.row(t) += Offset(delays(t), phase, std::log(gain));
     const auto inside = [&](Index row) {
-      return row / kLanes >= op.first_lane[t] && row / kLanes < op.first_lane[t + 1];
+      const Index lane = row / kLanes % op.lanes();
+      return lane >= op.first_lane[t] && lane < op.first_lane[t + 1];
     };
     model.outliers.erase(std::remove_if(model.outliers.begin(), model.outliers.end(), inside),
                          model.outliers.end());

@@ -32,6 +32,13 @@ Eigen::Map<const Eigen::Matrix<T, Eigen::Dynamic, 1>> flat(const Array<T>& array
   return {array.data(), array.size()};
 }
 
+// The antennas of received values, or the ports of pilots: an axis beyond those of their carriers.
+inline Index width(const py::array& rows, const py::array& carriers) {
+  const Index size = rows.ndim() > carriers.ndim() ? rows.shape(rows.ndim() - 1) : 1;
+  require(size > 0 && rows.size() == size * carriers.size(), "the values do not fit their carriers");
+  return size;
+}
+
 // For the core to call between steps: lets Python answer Ctrl-C, taking the GIL only a few times a second.
 inline Poll interruptible() {
   using Clock = std::chrono::steady_clock;

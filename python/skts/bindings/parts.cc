@@ -24,7 +24,7 @@ py::list smooth(const std::vector<Array<Complex>>& ys, const Array<std::int64_t>
   OfdmProblem problem = pose(ys.at(0), carriers, times, {fft_len, 0, 1});
   const Operator& op = *problem.op;
   const Model model{delays, powers, {}, {doppler, decay, cfo}, {}, {}, {}, noise};
-  const Factorisation factors(op, problem.bases, model, geometry_of(op, model));
+  const Factorisation factors(problem, model, geometry_of(op, model));
   const Mat variances =
       product(Mat(factors.functions.cwiseAbs2()), factors.weight_variances()) * powers.asDiagonal();
   py::list results;
@@ -48,10 +48,9 @@ py::tuple smooth_exactly(const Array<Complex>& y, const Array<std::int64_t>& car
   const ExactSmoother smoother(problem, model, problem.y);
   const Level level = smoother.level(doppler);
   const ExactPosterior posterior = smoother.solve(doppler, level);
-  const auto own = std::make_shared<ChannelModel>(problem, posterior.model, posterior.mixing);
-  own->unseen_doppler = 0;
-  return py::make_tuple(exact_channel(own, posterior, problem.unit()), level.evidence, level.ratio,
-                        own->noise);
+  Channels channels = exact_channels(problem, posterior, [](ChannelModel& own) { own.unseen_doppler = 0; });
+  const double noise = channels[0]->model->noise;
+  return py::make_tuple(std::move(channels[0]), level.evidence, level.ratio, noise);
 }
 
 // (grid (G), real and imaginary parts of the correlations (G, filters))

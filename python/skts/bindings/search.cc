@@ -9,22 +9,28 @@
 namespace skts {
 namespace {
 
-// ([(weight, channel)], warm start, ambiguity)
+// ([(weight, each branch's channel)], their map, warm start, ambiguity, whether ports look alike)
 py::tuple estimate_ofdm(const Array<Complex>& received, const Array<Complex>& sent,
                         const Array<std::int64_t>& carriers, const Indices& counts,
                         const Array<double>& times, Index fft_len, double low, double high, Optional noise,
                         Optional doppler, const StreamState* start, Pace pace) {
   SmoothedBatch smoothed;
+  BranchMap map;
   double ambiguity;
+  bool confused;
   {
     const py::gil_scoped_release released;
     Pilots pilots{{}, {}, {}, counts, {times.data(), times.data() + times.size()}};
-    pilots.assign(flat(received), flat(sent), flat(carriers));
+    pilots.assign(received.data(), sent.data(), carriers.data(), carriers.size(), width(received, carriers),
+                  width(sent, carriers));
     const OfdmProblem problem(pilots, {fft_len, low, high}, {noise, doppler, {}, {}, {}});
     smoothed = smooth_batch(problem, start, pace, interruptible());
+    map = {problem, smoothed.next.model.antennas};
     ambiguity = problem.ambiguity(smoothed.next.model);
+    confused = problem.ofdm.confuses_ports;
   }
-  return py::make_tuple(std::move(smoothed.channels), std::move(smoothed.next), ambiguity);
+  return py::make_tuple(std::move(smoothed.channels), std::move(map), std::move(smoothed.next), ambiguity,
+                        confused);
 }
 
 // (paths, their powers, atoms, their gains (T, K), noise, warm start)
@@ -88,6 +94,10 @@ void bind_search(py::module_& m) {
   using std::complex;
   storable_class<WarmStart>(m, "WarmStart");
   storable_class<StreamState>(m, "StreamState");
+  storable_class<BranchMap>(m, "BranchMap")
+      .def_readonly("mixing", &BranchMap::mixing)
+      .def_readonly("ports", &BranchMap::ports)
+      .def_readonly("noises", &BranchMap::noises);
   py::enum_<Pace>(m, "Pace", py::module_local())
       .value("eager", Pace::kEager)
       .value("thrifty", Pace::kThrifty)

@@ -104,13 +104,23 @@ struct Storage {
     check(x.kinds() == 0 || (x.values.rows() > 0 && x.values.cols() == kOffsetKinds));
   }
 
+  void fields(Antennas& x) {
+    a("scales", x.scales), a("beams", x.beams), a("levels", x.levels), a("ports", x.ports);
+    a("cost", x.cost), a("dof", x.dof);
+  }
+  static bool suits(const Antennas& x, Index beams, Index ports) {
+    const auto either = [](Index size, Index wanted) { return size == 0 || size == wanted; };
+    return either(x.scales.size(), beams) && either(x.levels.size(), beams) &&
+           either(x.ports.size(), ports) && (!x.correlated() || shaped(x.beams, beams, beams));
+  }
+
   // The phases and the outliers belong to one batch, and no search starts from them.
   void fields(Model& x) {
     a("delays", x.delays), a("powers", x.powers), a("noise", x.noise), a("dynamics", x.dynamics),
         a("timing", x.timing);
     a("scatter_delays", x.scatter.delays), a("scatter_shapes", x.scatter.shapes),
         a("scatter_weights", x.scatter.weights);
-    a("phase_variance", x.phase_error.variance), a("jitter", x.jitter);
+    a("phase_variance", x.phase_error.variance), a("jitter", x.jitter), a("antennas", x.antennas);
     check(x.powers.size() == x.paths() &&
           shaped(x.scatter.shapes, x.scatter.delays.size(), x.scatter.weights.size()));
   }
@@ -118,8 +128,8 @@ struct Storage {
   void fields(WarmStart& x) {
     a("model", x.model), a("spacing", x.bases.spacing), a("scale", x.scale), a("unit", x.unit),
         a("origin", x.origin);
-    a("batches", x.searches), a("pdp", x.pdp);
-    check(x.searches > 0);
+    a("batches", x.searches), a("pdp", x.pdp), a("heard", x.heard), a("ports", x.ports);
+    check(x.searches > 0 && suits(x.model.antennas, count(x.heard), x.ports));
   }
 
   void fields(Allowance& x) { a("routine", x.routine), a("reserve", x.reserve); }
@@ -152,6 +162,11 @@ struct Storage {
     const Index paths = x.extrapolation.slopes.rows();
     check(paths == 0 || (paths <= atoms && shaped(x.extrapolation.slopes, paths, paths) &&
                          shaped(x.extrapolation.absorbed, atoms, paths)));
+  }
+
+  void fields(BranchMap& x) {
+    a("mixing", x.mixing), a("ports", x.ports), a("noises", x.noises);
+    check(x.mixing.size() > 0 && x.ports.size() > 0 && x.mixing.cols() == x.noises.size());
   }
 
   void fields(TimeBasis& x) {
@@ -200,15 +215,18 @@ struct Storage {
 
   void fields(Pilots& x) {
     a("carriers", x.carriers), a("values", x.values), a("magnitudes", x.magnitudes), a("counts", x.counts),
-        a("times", x.times);
-    check(x.values.size() == x.size() && x.magnitudes.size() == x.size() &&
+        a("times", x.times), a("codes", x.codes);
+    check(x.codes.size() == 0 || (x.codes.rows() == x.size() && x.codes.cols() > 1));
+    check(x.values.rows() == x.size() && x.magnitudes.size() == x.size() &&
           x.times.size() == x.counts.size() &&
           std::accumulate(x.counts.begin(), x.counts.end(), Index{0}) == x.size() &&
           std::all_of(x.counts.begin(), x.counts.end(), [](Index n) { return n > 0; }));
   }
 
   void fields(ModeRows& x) {
-    a("carriers", x.carriers), a("weights", x.weights), check(x.size() > 0 && x.carriers.size() == x.size());
+    a("carriers", x.carriers), a("weights", x.weights), a("codes", x.codes);
+    check(x.size() > 0 && x.carriers.size() == x.size() &&
+          (x.codes.size() == 0 || x.codes.rows() == x.size()));
   }
   void fields(CoupledErrors& x) { a("reduction", x.reduction_); }
 
@@ -232,15 +250,26 @@ struct Storage {
     a("model", x.model_), a("dynamics", x.dynamics_), a("states", x.states_);
     a("coupled", x.coupled_), a("lagged", x.lagged_);
     a("time", x.time_), a("elapsed", x.elapsed_), a("walked", x.walked_), a("jitter", x.jitter_);
-    a("slipped", x.slipped_);
-    const Index modes = x.model_->active;
+    a("slipped", x.slipped_), a("projection", x.beam_.projection), a("amplitudes", x.beam_.amplitudes);
+    const Index ports = x.beam_.amplitudes.size(), modes = x.model_->active * ports;
     check(count(x.states_) == modes &&
           (!x.coupled_ || shaped(x.coupled_->reduction_, kOrder * modes, kOrder * modes)));
     if (!loading) return;
     x.table_ = std::make_shared<ModeTable>(*x.model_);
     for (ModeRows& rows : x.lagged_.past_rows_) {
-      check(inside(rows.carriers, x.model_->fft_len) && x.lagged_.past_.precisions.rows() == modes);
+      check(inside(rows.carriers, x.model_->fft_len) && x.lagged_.past_.precisions.rows() == modes &&
+            rows.ports() == ports);
       rows.assign(x.table_, rows.carriers, rows.weights);
+    }
+  }
+
+  void fields(FilterBank& x) {
+    a("filters", x.filters_), a("map", x.map_), a("leader", x.leader_);
+    check(count(x.filters_) == x.map_.mixing.rows() && x.leader_ >= 0 && x.leader_ < count(x.filters_));
+    for (const ModeFilter& filter : x.filters_) {
+      check(filter.beam_.projection.size() == x.map_.noises.size() &&
+            filter.beam_.amplitudes.size() == x.map_.ports.size() &&
+            filter.model_->fft_len == x.model()->fft_len);
     }
   }
 
@@ -260,7 +289,7 @@ struct Storage {
         a("searches", x.searches_);
     a("earlier", x.earlier_), a("bursts", x.bursts_), check(x.bursts_ >= 0);
     a("allowance", x.allowance_), a("urgent", x.urgent_), a("replay", x.replay_), a("renewed", x.renewed_),
-        a("risen", x.risen_);
+        a("risen", x.risen_), a("confuses_ports", x.confuses_ports_);
     a("filter", x.filter_), a("successor", x.successor_), a("warm_start", x.warm_);
 
     std::vector<Pilots> window;  // the symbols from `begin` to `end`
@@ -271,14 +300,19 @@ struct Storage {
     if (!loading) return;
     check(x.replay_ > 0 || !x.filter_);
     const Index n = x.settings_.fft_len;
-    const auto fits = [&](const Pilots& p) { return inside(p.carriers, n); };
-    const bool begun = x.filter_ && x.warm_ && !window.empty() && x.filter_->model_->fft_len == n;
+    const auto fits = [&](const Pilots& p) {
+      return inside(p.carriers, n) && x.takes(p.values.cols(), p.ports());
+    };
+    check(!x.successor_ || x.takes(x.successor_->map_.noises.size(), x.successor_->map_.ports.size()));
+    const bool begun = x.filter_ && x.warm_ && !window.empty() && x.filter_->model()->fft_len == n;
     check(x.begin_ >= 0 && count(window) == x.end_ - x.begin_ && count(window) <= kLongestWindow &&
           x.settings_.low < x.settings_.high && std::all_of(window.begin(), window.end(), fits) &&
           (!task || fits(task->window)) && (begun || (x.age_ == 0 && !x.filter_ && !task)));
     for (Index s = x.begin_; s < x.end_; ++s) x.ring_[s % x.ring_.size()] = window[s - x.begin_];
     if (!task) return;
     x.learner_ = std::make_unique<Learner>(std::move(*task), x.settings_, x.known_, x.earlier_, x.bursts_);
+    check(
+        suits(x.learner_->task.start.antennas, x.learner_->problem_.beams(), x.learner_->problem_.op->ports));
     x.learner_->catch_up();
   }
 
@@ -381,11 +415,13 @@ std::unique_ptr<Channel> restore(const py::dict& state) {
 
 template py::dict save(const WarmStart&);
 template py::dict save(const StreamState&);
+template py::dict save(const BranchMap&);
 template py::dict save(const OfdmTracker&);
 template py::dict save(const ScTracker&);
 template py::dict save(const paper::Cascade&);
 template std::unique_ptr<WarmStart> restore(const py::dict&);
 template std::unique_ptr<StreamState> restore(const py::dict&);
+template std::unique_ptr<BranchMap> restore(const py::dict&);
 template std::unique_ptr<OfdmTracker> restore(const py::dict&);
 template std::unique_ptr<ScTracker> restore(const py::dict&);
 template std::unique_ptr<paper::Cascade> restore(const py::dict&);

@@ -29,38 +29,44 @@ bool in_range(const Array<Complex>& received, const Array<Complex>& sent, const 
   return fit;
 }
 
-// Updates with each symbol that has pilots. Each of the channels returned covers a run of symbols with one
-// model.
-std::vector<std::unique_ptr<Channel>> follow(OfdmTracker& tracker, const Array<Complex>& received,
-                                             const Array<Complex>& sent, const Array<std::int64_t>& carriers,
-                                             const Indices& counts, const std::vector<double>& times) {
+// Symbols that were filtered with one model: the channel of each branch.
+using Run = std::pair<Channels, BranchMap>;
+
+// Updates with each symbol that has pilots.
+std::vector<Run> follow(OfdmTracker& tracker, const Array<Complex>& received, const Array<Complex>& sent,
+                        const Array<std::int64_t>& carriers, const Indices& counts,
+                        const std::vector<double>& times) {
   const py::gil_scoped_release released;
-  std::vector<std::unique_ptr<Channel>> channels;
-  FilteredChannel* run = nullptr;
+  const Index antennas = width(received, carriers), ports = width(sent, carriers);
+  require(tracker.takes(antennas, ports), "the antennas and ports must be those of the first symbol");
+  std::vector<Run> runs;
+  std::shared_ptr<const ChannelModel> model;
   Pilots symbol;
   for (Index t = 0, first = 0; t < count(counts); first += counts[t++]) {
     const Index size = counts[t];
-    symbol.assign(flat(received).segment(first, size), flat(sent).segment(first, size),
-                  flat(carriers).segment(first, size));
+    symbol.assign(received.data() + first * antennas, sent.data() + first * ports, carriers.data() + first,
+                  size, antennas, ports);
     symbol.counts.assign(1, size);
     symbol.times.assign(1, times[t]);
     if (size) tracker.update(symbol);
-    const ModeFilter& filter = tracker.filter().value();
-    if (!run || run->model != filter.model())
-      channels.emplace_back(run = new FilteredChannel(filter.model(), filter.dynamics()));
-    run->noise_rise = tracker.noise_rise();
-    run->append(times[t], filter.time(), filter.states(), filter.wander(), size ? filter.root() : CMat());
+    const FilterBank& bank = tracker.filter().value();
+    if (std::exchange(model, bank.model()) != bank.model()) runs.emplace_back(Channels(), bank.map());
+    Channels& channels = runs.back().first;
+    for (Index l = 0; l < count(bank.filters()) * ports; ++l) {
+      const ModeFilter& filter = bank.filters()[l / ports];
+      if (l == count(channels))
+        channels.push_back(std::make_unique<FilteredChannel>(filter.model(), filter.dynamics()));
+      auto& channel = static_cast<FilteredChannel&>(*channels[l]);
+      channel.noise_rise = tracker.noise_rise();
+      channel.append(times[t], filter.time(), filter.states(l % ports), filter.wander(),
+                     size ? filter.root(l % ports) : CMat());
+    }
   }
-  return channels;
+  return runs;
 }
 
-std::unique_ptr<Channel> update(OfdmTracker& tracker, const Array<Complex>& received,
-                                const Array<Complex>& sent, const Array<std::int64_t>& carriers,
-                                double time) {
-  return std::move(follow(tracker, received, sent, carriers, {received.size()}, {time}).front());
-}
-
-// Does nothing unless the arguments are plainly fit for `update`. That spares the caller its slower checks.
+// Does nothing unless the arguments are plainly fit for an update of one antenna and port. That spares the
+// caller its slower checks.
 std::unique_ptr<Channel> try_update(OfdmTracker& tracker, const py::object& received,
                                     const py::object& pilots, const py::object& carriers, double time,
                                     double largest) {
@@ -68,7 +74,7 @@ std::unique_ptr<Channel> try_update(OfdmTracker& tracker, const py::object& rece
   const auto places = vector_of<std::int64_t>(carriers, 'i');
   if (!y || !sent || !places || !in_range(*y, *sent, *places, tracker.settings().fft_len, largest))
     return nullptr;
-  return update(tracker, *y, *sent, *places, time);
+  return std::move(follow(tracker, *y, *sent, *places, {y->size()}, {time}).front().first.front());
 }
 
 Array<Complex> follow_taps(ScTracker& tracker, const Array<Complex>& received,
@@ -100,9 +106,9 @@ void bind_tracking(py::module_& m) {
       }))
       .def("restarted", &OfdmTracker::restarted)
       .def("follow", follow)
-      .def("update", update)
       .def("try_update", try_update)
-      .def_property_readonly("ambiguity", &OfdmTracker::ambiguity);
+      .def_property_readonly(
+          "ambiguity", [](const OfdmTracker& t) { return std::pair(t.ambiguity(), t.confuses_ports()); });
 
   storable_class<ScTracker>(m, "PathTracker")
       .def(py::init([](Index taps, Optional noise_var) {

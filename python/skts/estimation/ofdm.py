@@ -28,16 +28,20 @@ def estimate_ofdm(
 ) -> OfdmEstimate:
     """The channel H, from received[t] = pilots[t] * H[t](carriers[t]) + noise.
 
-    H[t](k) is a sum over paths of gain[t] * exp(-2j pi k delay / fft_len).
+    H[t](k) is a sum over paths of gain[t] * exp(-2j pi k delay / fft_len). Several antennas
+    and ports share the delays, the powers and the Doppler spread, and are estimated together:
+    received[t, n, a] = sum over p of pilots[t, n, p] * H[t, carriers[t, n], a, p] + noise.
 
     Args:
         received, pilots, carriers: each (T, N), or T rows of unequal length, which may be empty. Pilots or
             carriers that are the same in every symbol may be one row. Carriers are signed, DC = 0.
+            `received` may have a last axis of A antennas, and `pilots` one of P ports, which are zero
+            where they are silent. The results then have these axes too.
         fft_len: the number of carriers, used or not.
         delay_range: (low, high), where to look for paths, in samples. Delays may be negative.
         times: (T,), increasing, in OFDM symbols. By default 0, 1, 2, ...
         method: "auto", or "em" for the published algorithm.
-        noise_var: of one received value. Learned if None.
+        noise_var: of one received value, on every antenna. Learned for each if None.
         doppler: the largest Doppler shift, in cycles per OFDM symbol. Learned if None.
         start: the estimate of an earlier batch on the same time axis. "auto" keeps its model while that
             fits, which is far faster. It searches again now and then, and whenever it does not fit.
@@ -64,8 +68,9 @@ def estimate_batch(
     In `real_time`, learning keeps within its allowance even if the model of `start` no longer fits.
     """
     if method == "em":
+        symbols.refuse_axes(batch.axes)
         return OfdmEstimate(paper.estimate_ofdm(batch, settings, options))
     warm_start = getattr(start._posterior, "warm_start", None) if start else None
     posterior, ambiguity = auto.estimate_ofdm(batch, settings, warm_start, real_time)
     warn_if_ambiguous(ambiguity, settings.delay_range, depth=2)
-    return OfdmEstimate(posterior)
+    return OfdmEstimate(posterior, batch.axes)

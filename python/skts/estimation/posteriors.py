@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..bindings import core
 from ..files.pickles import State
 from . import paper
+from .branches import Branches
 
 
 class Piecewise:
@@ -74,7 +75,7 @@ class Piecewise:
         for owner in np.unique(owners):
             part = evaluate(owner, times[owners == owner])
             if result is None:
-                result = np.empty((len(times), part.shape[1]), part.dtype)
+                result = np.empty((len(times), *part.shape[1:]), part.dtype)
             result[owners == owner] = part
         return result
 
@@ -120,6 +121,16 @@ class Averaged:
         )
 
 
+def assembled(weighted: Sequence[tuple[float, Any]], branch_map: Any, axes: tuple[int, ...]) -> Any:
+    """One posterior, from the weight of each member of an average and the channels of its branches."""
+    weights, members = zip(*weighted, strict=True)
+    channels = [
+        Averaged(list(zip(weights, branch, strict=True))) if len(weights) > 1 else branch[0]
+        for branch in zip(*members, strict=True)
+    ]
+    return Branches(channels, branch_map, axes) if axes else channels[0]
+
+
 def _offset_step(earlier: Any, later: Any) -> Any:
     """What makes the offsets of `later` those of `earlier`, amid the symbols that both have."""
     shared = np.intersect1d(earlier.times, later.times)
@@ -139,6 +150,14 @@ _KINDS: dict[str, Any] = {
 
 def state_of(posterior: Any) -> State:
     """A posterior as plain data, which say what kind it is."""
+    if isinstance(posterior, Branches):
+        channels = [state_of(channel) for channel in posterior.channels]
+        return {
+            "kind": "branches",
+            "channels": channels,
+            "map": posterior.map.state(),
+            "axes": posterior.axes,
+        }
     if isinstance(posterior, Piecewise | Averaged | paper.Smoothed | paper.Filtered):
         return posterior.state()
     return {"kind": "channel", "channel": posterior.state()}
@@ -148,4 +167,7 @@ def restored(state: State) -> Any:
     """The posterior of which `state_of` gave this state."""
     if state["kind"] == "channel":
         return core().Channel.from_state(state["channel"])
+    if state["kind"] == "branches":
+        channels = [restored(channel) for channel in state["channels"]]
+        return Branches(channels, core().BranchMap.from_state(state["map"]), tuple(state["axes"]))
     return _KINDS[state["kind"]].from_state(state)

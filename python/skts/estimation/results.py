@@ -1,5 +1,6 @@
 """What the estimators return."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Protocol
@@ -94,13 +95,17 @@ class OfdmPosterior(Protocol):
 
 
 class OfdmEstimate(Stored):
-    """An OFDM channel, known at every carrier and time to within `error_var`."""
+    """An OFDM channel, known at every carrier and time to within `error_var`.
+
+    If the antennas or the ports had an axis, it follows (T, C) in the results, the antennas' first. Powers
+    are then the mean over them.
+    """
 
     __module__ = PUBLIC_MODULE
-    __slots__ = ("_posterior",)
+    __slots__ = ("_axes", "_posterior")
 
-    def __init__(self, posterior: OfdmPosterior) -> None:
-        self._posterior = posterior
+    def __init__(self, posterior: OfdmPosterior, axes: tuple[int, ...] = ()) -> None:
+        self._posterior, self._axes = posterior, axes
 
     def response(
         self,
@@ -119,7 +124,7 @@ class OfdmEstimate(Stored):
             self._posterior.response, np.complex64 if single else np.complex128, carriers, times, single
         )
         if aligned and (fft_len := getattr(self._posterior, "fft_len", None)):
-            turns = 2j * np.pi / fft_len * np.ravel(carriers)
+            turns = 2j * np.pi / fft_len * np.reshape(carriers, (-1, *[1] * len(self._axes)))
             for row, timing, phase, gain in zip(result, *self.offsets(times), strict=True):
                 row *= np.exp(turns * timing - 1j * phase) / gain
         return result
@@ -137,7 +142,7 @@ class OfdmEstimate(Stored):
             self._posterior.error_var, np.float32 if single else np.float64, carriers, times, single
         )
         if aligned:
-            result /= self.offsets(times).gain[:, None] ** 2
+            result /= self.offsets(times).gain.reshape(-1, *[1] * (result.ndim - 1)) ** 2
         return result
 
     def offsets(self, times: ArrayLike | None = None) -> Offsets:
@@ -161,8 +166,8 @@ class OfdmEstimate(Stored):
     ) -> NDArray[Any]:
         where = checks.array("carriers", carriers, int, (0, 1)).reshape(-1)
         when = None if times is None else checks.array("times", times, float, (0, 1)).reshape(-1)
-        shape = len(self.times if when is None else when), len(where)
-        size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+        shape = len(self.times if when is None else when), len(where), *self._axes
+        size = math.prod(shape) * np.dtype(dtype).itemsize
         if size > checks.MAX_BYTES:
             checks.memory(f"a result of shape {shape}", size, "ask for fewer times or carriers in one call")
         if when is None or len(when) <= checks.MAX_BATCH_LEN:
@@ -212,8 +217,13 @@ class OfdmEstimate(Stored):
 
     @property
     def noise_var(self) -> float:
-        """The noise variance of one received value."""
+        """The noise variance of one received value: the mean over the antennas that are not silent."""
         return self._posterior.noise_var
+
+    @property
+    def noise_vars(self) -> NDArray[np.float64]:
+        """That of each antenna, (A,). Zero for one whose values were all zero."""
+        return getattr(self._posterior, "noise_vars", np.array([self.noise_var]))
 
     def _state(self) -> State:
         from . import posteriors  # Which imports the methods, and they this module.
@@ -224,6 +234,7 @@ class OfdmEstimate(Stored):
         from . import posteriors
 
         self._posterior = posteriors.restored(state["posterior"])
+        self._axes = getattr(self._posterior, "axes", ())
 
     def __repr__(self) -> str:
         return (

@@ -13,31 +13,57 @@ LARGEST = 1e100
 """Squares of values up to this, and down to its inverse, stay finite."""
 
 
+Form = tuple[tuple[int, ...], tuple[int, ...]]
+"""The size of the antennas' axis and that of the ports', each if there is one."""
+
+
 class Symbols(NamedTuple):
     """T symbols, of which symbol t has counts[t] pilots."""
 
     received: NDArray[np.complex128]
+    """(total,) or (total, A)."""
     pilots: NDArray[np.complex128]
+    """(total,) or (total, P). No row is all zero."""
     carriers: NDArray[np.int64]
     counts: NDArray[np.int64]
     times: NDArray[np.float64]
 
+    @property
+    def form(self) -> Form:
+        return self.received.shape[1:], self.pilots.shape[1:]
 
-def one(received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, fft_len: int) -> list[NDArray[Any]]:
-    """One symbol's received values, pilots and carriers, each (N,)."""
-    values = checks.array("received", received, complex, (0, 1)).reshape(-1)
-    sent = checks.array("pilots", pilots, complex, (0, 1)).reshape(-1)
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The sizes that follow (T, C) in a result."""
+        return self.received.shape[1:] + self.pilots.shape[1:]
+
+
+def one(
+    received: ArrayLike, pilots: ArrayLike, carriers: ArrayLike, time: float, fft_len: int, form: Form | None
+) -> Symbols:
+    """One symbol, which must have the `form` of those before it, if there were any."""
+    values = np.atleast_1d(checks.array("received", received, complex, (0, 1, 2)))
+    sent = np.atleast_1d(checks.array("pilots", pilots, complex, (0, 1, 2)))
     places = checks.array("carriers", carriers, int, (0, 1)).reshape(-1)
     for name, other in (("pilots", sent), ("carriers", places)):
         if len(other) != len(values):
             raise ValueError(f"{name} has {len(other)} values, but received has {len(values)}")
-    if len(values):
-        _check_values(values, sent, places, fft_len)
-    return [values, sent, places]
+    if form and not len(values):
+        values, sent = values.reshape(0, *form[0]), sent.reshape(0, *form[1])
+    for name, given, rest in zip(("received", "pilots"), (values, sent), form or (), strict=False):
+        if given.shape[1:] != rest:
+            wanted = f"(N, {rest[0]})" if rest else "(N,)"
+            raise ValueError(
+                f"{name} has shape {given.shape}, but was {wanted} before: call reset() to change it"
+            )
+    return _checked(Symbols(values, sent, places, np.array([len(values)]), np.array([time])), fft_len)
 
 
 def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, fft_len: int) -> Symbols:
-    """A batch of (T, N) arrays or of T rows of unequal length. One row of pilots or carriers repeats."""
+    """A batch of (T, N) arrays or of T rows of unequal length. One row of pilots or carriers repeats.
+
+    `received` and `pilots` may have a further axis.
+    """
     if plain := _plain(received, pilots, carriers, fft_len):
         length, size = received.shape
         return Symbols(*plain, np.full(length, size), _times(times, length))
@@ -46,8 +72,16 @@ def batch(received: Any, pilots: Any, carriers: Any, times: ArrayLike | None, ff
         raise ValueError("received is empty: there must be at least one pilot")
     sent = _like("pilots", pilots, complex, counts)
     places = _like("carriers", carriers, int, counts)
-    _check_values(values, sent, places, fft_len)
-    return Symbols(values, sent, places, counts, _times(times, len(counts)))
+    checked = _checked(Symbols(values, sent, places, counts, _times(times, len(counts))), fft_len)
+    if sent.ndim == 2 and not (sends := checked.pilots.any(0)).all():
+        raise ValueError(f"pilots are all zero on port {sends.argmin()}, so nothing shows its channel")
+    return checked
+
+
+def refuse_axes(axes: tuple[int, ...]) -> None:
+    """For method "em"."""
+    if axes:
+        raise ValueError('method "em" takes one antenna and one port, with no axis for either; use "auto"')
 
 
 def _plain(
@@ -68,29 +102,58 @@ def _plain(
 
 
 def _rows(name: str, rows: Any, dtype: type) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    depth = 1 if dtype is int else 2  # of a row
     listed = isinstance(rows, list | tuple) or (isinstance(rows, np.ndarray) and rows.dtype == object)
     if listed and len(rows) > checks.MAX_BATCH_LEN and np.ndim(rows[0]):
         raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BATCH_LEN}")
     if listed and len(rows) and all(hasattr(row, "__len__") for row in rows):
         checks.memory(name, np.dtype(dtype).itemsize * sum(map(length_hint, rows)), "pass it in parts")
-        parts = [checks.array(f"{name}[{t}]", row, dtype, (1,)) for t, row in enumerate(rows)]
-        return np.concatenate(parts), np.array([len(part) for part in parts])
-    if getattr(rows, "ndim", 0) == 2 and len(rows) > checks.MAX_BATCH_LEN:
+        parts = [checks.array(f"{name}[{t}]", row, dtype, (1, 2)[:depth]) for t, row in enumerate(rows)]
+        first = next((part for part in parts if len(part)), parts[0])
+        for t, part in enumerate(parts):
+            if len(part) and part.shape[1:] != first.shape[1:]:
+                raise ValueError(
+                    f"{name}[{t}] has shape {part.shape}, but another row has {first.shape}: "
+                    "only their lengths may differ"
+                )
+        filled = [part for part in parts if len(part)] or [first]
+        return np.concatenate(filled), np.array([len(part) for part in parts])
+    if getattr(rows, "ndim", 0) >= 2 and len(rows) > checks.MAX_BATCH_LEN:
         raise ValueError(f"{name} has {len(rows)} symbols; the limit is {checks.MAX_BATCH_LEN}")
-    table = np.atleast_2d(checks.array(name, rows, dtype, (1, 2)))
-    return table.reshape(-1), np.full(len(table), table.shape[1])
+    table = np.atleast_2d(checks.array(name, rows, dtype, (1, 2, 3)[: 1 + depth]))
+    length, size, *rest = table.shape
+    return table.reshape(length * size, *rest), np.full(length, size)
 
 
 def _like(name: str, rows: Any, dtype: type, counts: NDArray[np.int64]) -> NDArray[Any]:
     values, own = _rows(name, rows, dtype)
     if len(own) == 1 and (counts == own[0]).all():
-        return np.tile(values, len(counts))
+        return np.tile(values, (len(counts), *[1] * (values.ndim - 1)))
     if len(own) != len(counts):
-        raise ValueError(f"{name} has {len(own)} rows, but received has {len(counts)}: one for each symbol")
+        ports = name == "pilots" and values.ndim == 1 and (counts == len(own)).all()
+        hint = "; ports that are the same in every symbol take the shape (1, N, P)" if ports else ""
+        raise ValueError(
+            f"{name} has {len(own)} rows, but received has {len(counts)}: one for each symbol{hint}"
+        )
     if (own != counts).any():
         t = int(np.argmax(own != counts))
         raise ValueError(f"{name} has {own[t]} values in symbol {t}, but received has {counts[t]}")
     return values
+
+
+def _checked(given: Symbols, fft_len: int) -> Symbols:
+    """Without the rows on which every port is silent."""
+    received, pilots, carriers, counts, times = given
+    limits = ("received", "antennas", checks.MAX_ANTENNAS), ("pilots", "ports", checks.MAX_PORTS)
+    for (name, what, most), rest in zip(limits, given.form, strict=True):
+        if rest and not 1 <= rest[0] <= most:
+            raise ValueError(f"the last axis of {name} must have from 1 to {most} {what}, not {rest[0]}")
+    if pilots.ndim == 2 and not (used := pilots.any(1)).all():
+        counts = np.bincount(np.repeat(np.arange(len(counts)), counts)[used], minlength=len(counts))
+        given = Symbols(received[used], pilots[used], carriers[used], counts, times)
+    if len(given.carriers):
+        _check_values(*given[:3], fft_len)
+    return given
 
 
 def _check_values(received: NDArray[Any], pilots: NDArray[Any], carriers: NDArray[Any], fft_len: int) -> None:
@@ -100,7 +163,7 @@ def _check_values(received: NDArray[Any], pilots: NDArray[Any], carriers: NDArra
         raise ValueError(
             f"carriers must be from {low} to {high}, inside the FFT (they are signed, DC = 0), not {outside}"
         )
-    sizes = abs(pilots)
+    sizes = abs(pilots).reshape(len(pilots), -1).max(1)
     if sizes.min() < 1 / LARGEST:
         raise ValueError(f"pilots must not be zero, as on carrier {carriers[sizes.argmin()]}")
     for name, largest in (("pilots", sizes.max()), ("received", abs(received).max())):

@@ -83,4 +83,28 @@ def _to_version_3(part: dict[str, Any]) -> None:
         )
 
 
-_STEPS = [_to_version_2, _to_version_3]
+def _to_version_4(part: dict[str, Any]) -> None:
+    """Says that there is one antenna and one port."""
+    none, one = np.zeros((0, 0)), np.ones(1)
+    if "scatter_shapes" in part:  # A model of the search.
+        part["antennas"] = {"beams": none, "cost": 0, "dof": 0}
+        part["antennas"] |= dict.fromkeys(("scales", "levels", "ports"), np.zeros(0))
+    if "batches" in part:  # What a later batch starts from.
+        part |= {"heard": [0], "ports": 1}
+    if "magnitudes" in part:  # The pilots of a tracker's window,
+        part |= {"values": part["values"][:, None], "codes": none}
+    if "carriers" in part and "weights" in part:  # and their rows in its filter.
+        part["codes"] = none
+    if "searches" in part:  # The tracker.
+        part["confuses_ports"] = False
+        for name in ("filter", "successor"):
+            part[name] = part[name] and {
+                "filters": [part[name] | {"projection": one, "amplitudes": one}],
+                "map": {"mixing": np.ones((1, 1)), "ports": one, "noises": one},
+                "leader": 0,
+            }
+    if "may_warn" in part:  # Its owner.
+        part["form"] = None if part["time"] is None else [[], []]
+
+
+_STEPS = [_to_version_2, _to_version_3, _to_version_4]

@@ -10,7 +10,7 @@ from .migrations import migrate
 
 PUBLIC_MODULE = "gnuradio.skts"
 """The `__module__` of a class that pickles, since that is how a pickle names it."""
-VERSION = 3
+VERSION = 4
 
 State = dict[str, Any]
 """Dictionaries with named keys, lists, arrays, numbers, strings and None."""

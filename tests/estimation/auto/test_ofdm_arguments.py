@@ -25,7 +25,7 @@ def changed(array, value):
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
     [
-        ("received", np.ones((2, 3, 4)), "dimensions"),
+        ("received", np.ones((2, 3, 4, 5)), "dimensions"),
         ("received", np.empty((12, 0)), "empty"),
         ("received", [], "empty"),
         ("received", changed(CASE.received, np.nan), "finite"),

@@ -3,7 +3,7 @@
 // With time functions F (T, r), the observations are y = B w + noise, where w is white and column (i, m) of B
 // is mode m's column times F(:, i). The model's powers and noise are known up to a `Level`, which is
 // integrated out. The work is done on B^H B or on B B^H, whichever is smaller. If every symbol has the same
-// rows, B^H B is diagonal.
+// rows, B^H B is diagonal. The modes mix the atoms of all ports, and the beams share B but for their levels.
 #pragma once
 
 #include "../smoother/posterior.h"
@@ -24,14 +24,19 @@ struct ExactCovariance {
 struct ExactPosterior {
   Model model;  // with the powers and the noise of its level
   std::shared_ptr<const TimeBasis> basis;
-  CMat mixing;   // (K, M): from modes to atoms
-  CMat weights;  // (r, K): gains = F weights
-  ExactCovariance covariance;
+  Vec levels;    // (L)
+  CMat mixing;   // (K P, M): from modes to each port's atoms
+  CMat weights;  // (r L, K): gains = F weights, as if each branch had a level of one
+  std::vector<ExactCovariance> covariances;  // (B)
 
-  // (T, K), without the model's offsets.
-  CMat gains() const { return product(Mat(basis->functions.leftCols(weights.rows())), weights); }
-  // Of those gains, (K).
-  Vec mean_powers() const { return gains().colwise().squaredNorm() / basis->functions.rows(); }
+  Index rank() const { return weights.rows() / levels.size(); }
+  // (T L, K), likewise, and without the model's offsets.
+  CMat gains() const { return each_branch(basis->functions.leftCols(rank()), weights); }
+  // Of the gains at their levels, (K).
+  Vec mean_powers() const {
+    const Vec shares = at_levels(Vec::Ones(basis->functions.rows()), levels);
+    return inner(Mat(gains().cwiseAbs2()), Mat(shares / shares.sum()));
+  }
 };
 
 class ExactSmoother {
@@ -56,17 +61,21 @@ class ExactSmoother {
   System system(double doppler) const;
   CMat adjoint_design(const System& system) const;
   bool diagonal() const { return matched_.size() > 0; }
+  // w, for the beams that have this `ratio`, and its covariance.
+  std::pair<CMat, ExactCovariance> solve(System system, const Indices& beams, double ratio) const;
   void add_symbol(Index t, CMat rows, CMat values);
 
   const Problem& problem_;
-  Model model_;        // of unit power per observation
-  CMat mixing_;        // (K, M)
-  Vec energies_;       // (M), descending
-  CMat rows_;          // (rows, M): the modes' columns
-  CVec values_;        // (rows)
-  Indices symbols_;    // (rows)
-  double energy_ = 0;  // of all observations
-  CMat matched_;       // (T, M), in place of those three if B^H B is diagonal: each symbol times each mode
+  Model model_;      // of unit power per observation
+  Vec levels_;       // (B)
+  double faint_;     // a pair of a time function and a mode with less energy does not matter
+  CMat mixing_;      // (K P, M)
+  Vec energies_;     // (M), descending
+  CMat rows_;        // (rows, M): the modes' columns
+  CMat values_;      // (rows, B)
+  Indices symbols_;  // (rows)
+  Vec received_;     // (B), the energy of all observations
+  CMat matched_;     // (T B, M), in place of those three if B^H B is diagonal: each symbol times each mode
   mutable CMat products_;  // rows_ rows_^H, once it is needed
 };
 

@@ -22,14 +22,13 @@ class ExactChannel : public BatchChannel {
   ExactCovariance covariance_;
 };
 
-// A gain of one in `posterior` is `unit` to the caller.
-std::unique_ptr<Channel> exact_channel(std::shared_ptr<const ChannelModel> model,
-                                       const ExactPosterior& posterior, double unit);
+// `adjust` completes the model that the channels of each port share.
+Channels exact_channels(const OfdmProblem& problem, const ExactPosterior& posterior,
+                        const std::function<void(ChannelModel&)>& adjust);
 
-// The channel of each member with its weight, or that of `found` if there are no members.
-std::vector<std::pair<double, std::unique_ptr<Channel>>> member_channels(const OfdmProblem& problem,
-                                                                         const Posterior& found,
-                                                                         const Members& members);
+// The channels of each member with its weight, or those of `found` if there are no members.
+using WeightedChannels = std::vector<std::pair<double, Channels>>;
+WeightedChannels member_channels(const OfdmProblem& problem, const Posterior& found, const Members& members);
 
 // The PDP to report of an average.
 Profile reported_profile(const OfdmProblem& problem, const Posterior& found, const Members& members);

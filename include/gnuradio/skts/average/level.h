@@ -14,14 +14,14 @@ struct Level {
 };
 
 // The level of observations that are all noise.
-Level noise_alone(const Problem& problem);
+Level noise_alone(const Problem& problem, const Antennas& antennas);
 
 // Observations y = B w + noise, with w white, in a basis that makes the work tridiagonal.
 struct ReducedSystem {
   Tridiagonal form;  // of B B^H if `dual`, else of B^H B
-  CVec right;        // y, or B^H y
+  CMat right;        // y, or B^H y, for each beam
   bool dual;
-  double energy;  // of all observations
+  const Vec &energies, &levels;  // of each beam's observations, and of its w
 };
 Level integrate_level(const Problem& problem, const ReducedSystem& system);
 

@@ -4,6 +4,7 @@
 //   E gains[t + lag, k] conj(gains[t, k]) = powers[k] J0(2 pi doppler lag) exp(-decay |lag|).
 #pragma once
 
+#include "antennas.h"
 #include "offsets.h"
 
 namespace skts {
@@ -40,12 +41,15 @@ struct Model {
   Dynamics dynamics;
   CommonPhaseError phase_error;
   Timing timing;
-  Indices outliers;  // padded rows that are left out
+  Indices outliers;  // padded rows that are left out, of one beam after another
   double noise = 1;
   Jitter jitter = {};
+  Antennas antennas = {};
 
   Index paths() const { return delays.size(); }
   Index atoms() const { return paths() + scatter.delays.size(); }
+  // How many observations' noise the jitter and the beams take in: half of one for each real parameter.
+  double shared_dof() const { return 0.5 * jitter.dof + antennas.dof; }
   Vec atom_positions() const { return join(delays, scatter.delays); }
   Vec atom_powers() const { return join(powers, scatter.powers()); }
   // Of the paths within `reach` of `delay`.

@@ -3,31 +3,13 @@
 
 #include "../numeric/fft.h"
 #include "carrier_blocks.h"
+#include "pilots.h"
 
 namespace skts {
 
 struct OfdmSettings {
   Index fft_len = 0;
   double low = 0, high = 0;  // the delay range, in samples
-};
-
-// The pilots of one symbol or of several end to end.
-struct Pilots {
-  IVec carriers;
-  CVec values;  // as received, with the pilots' phases taken out
-  Vec magnitudes;
-  Indices counts;             // (T)
-  std::vector<double> times;  // (T)
-
-  // Sets all but `counts` and `times`.
-  void assign(const Eigen::Ref<const CVec>& received, const Eigen::Ref<const CVec>& sent,
-              const Eigen::Ref<const IVec>& places) {
-    carriers = places;
-    magnitudes = sent.cwiseAbs2().cwiseSqrt();
-    values = received.cwiseProduct(sent.conjugate().cwiseQuotient(magnitudes));
-  }
-  Index size() const { return carriers.size(); }
-  double time() const { return times.front(); }
 };
 
 class OfdmOperator : public Operator {
@@ -56,8 +38,12 @@ class OfdmOperator : public Operator {
   double step() const { return static_cast<double>(fft_len) / fft_.size(); }
 
   const Index fft_len;
+  bool confuses_ports = false;  // whether the pilots cannot tell them apart
 
  private:
+  Vec lay_out_ports(const Pilots& pilots);  // returns the rows' magnitudes
+  void inspect_ports(const Pilots& pilots, const OfdmSettings& settings);
+  void compare_ports();
   Lanes columns_of(const Lanes& table, Index atoms) const;
   void synthesise(const Atoms& atoms, Index t, const std::complex<float>* gains, Lane* rows) const override;
   void analyse(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched) const override;
@@ -72,6 +58,7 @@ class OfdmOperator : public Operator {
   CarrierBlocks blocks_;  // of `used_`
   LaneFft fft_;
   Index first_bin_ = 0;
+  double port_ambiguity_ = INFINITY;
 };
 
 }  // namespace skts

@@ -38,7 +38,8 @@ struct Scan {
 // What an operator's observations may hold beside paths and noise. The search tries only these.
 enum Effect { kNoEffect = 0, kTimingOffset = 1, kPhaseNoise = 2, kInterference = 4, kScatter = 8 };
 
-// Observations are held as Lanes, each symbol padded with zeros to whole lanes.
+// Observations are held as Lanes, each symbol padded with zeros to whole lanes, one antenna after another.
+// Gains have T rows for each branch: see antennas.h. A port's columns are the common ones times its code.
 class Operator {
  public:
   virtual ~Operator() = default;
@@ -54,23 +55,25 @@ class Operator {
   virtual Grams grams(const Atoms& atoms) const;
   // The diagonal of gram(atoms, atoms).
   virtual Vec energies(const Atoms& atoms) const { return gram(atoms, atoms).diagonal().real(); }
-  // D_t^H rows_t, (T, K). Needed only if positions are continuous.
+  // D_t^H rows_t, (T L, K). Needed only if positions are continuous.
   virtual CMat slopes(const Atoms& atoms, const Lanes& rows) const;
-  // sum_t filters(t, f) a_t(grid g)^H rows_t.
+  // sum_t filters(t, f) a_t(grid g)^H rows_t, for one set of rows after another, without the codes.
   virtual Scan scan(const Lanes& rows, const CMat& filters) const = 0;
   // Delays every path of symbol t by shifts(t). Needed only with kTimingOffset.
   virtual void delay(Lanes& rows, const Vec& shifts) const;
 
   Lanes forward(const Atoms& atoms, const CMat& gains) const;  // A_t gains(t, :)
-  CMat adjoint(const Atoms& atoms, const Lanes& rows) const;   // A_t^H rows_t, (T, K)
-  // Both in turn and in place, on a column of `gains` for each of the first symbols. The padded rows
-  // `left_out`, which ascend, do not count.
-  void normal(const Atoms& atoms, Eigen::MatrixXcf& gains, const Indices& left_out) const;
+  CMat adjoint(const Atoms& atoms, const Lanes& rows) const;   // A_t^H rows_t, (T L, K)
+  // Both in turn and in place, on a column of `gains` for each of the first symbols of each branch. The
+  // padded rows `left_out`, which ascend, do not count.
+  void normal(const Atoms& atoms, Eigen::MatrixXcf& gains, Index antennas, const Indices& left_out) const;
+  // Each antenna's rows times the conjugate of each port's code.
+  Lanes by_branch(const Lanes& rows) const;
   virtual CMat gram(const Atoms& left, const Atoms& right) const;  // sum_t left_t^H right_t
-  Lanes pack(const CVec& values) const;                            // from the symbols' values, end to end
-  // A_t, with zeros in the padded rows `left_out`, which ascend.
+  Lanes pack(const CMat& values) const;                            // from the symbols' values, end to end
+  // A_t, (N, K P), with zeros in the padded rows `left_out`, which ascend.
   CMat rows(const Atoms& atoms, Index t, const Indices& left_out = {}) const;
-  // |scan|^2 over the grid's energy.
+  // |scan|^2 of each branch over the grid's energy.
   Eigen::ArrayXXf periodogram(const Lanes& rows, const CMat& filters) const;
 
   bool offers(Effect effect) const { return (effects & effect) == effect; }
@@ -79,6 +82,8 @@ class Operator {
   Index distinct() const { return factor_weights.size(); }
   Index lanes() const { return first_lane.back(); }
   Index lanes(Index t) const { return first_lane[t + 1] - first_lane[t]; }
+  // The first lane of symbol t, where the symbols of each antenna follow those of the one before.
+  Index start(Index t) const { return t / symbols() * lanes() + first_lane[t % symbols()]; }
   bool continuous() const { return resolution > 0; }
   // Whether a path may be at `position`: up to a delay bin outside the range.
   bool admits(double position) const {
@@ -101,6 +106,8 @@ class Operator {
   double stagger = 1;        // if the range holds such aliases, the symbols it takes to tell them apart
   double diversity = 1;      // 0 if every symbol has the same columns, 1 if they are independent
   double strength = 1;       // the caller's columns are this many times ours
+  Index ports = 1;
+  Vec port_energies = Vec::Ones(1);  // of the caller's columns, over their mean; ours are equal
 
  protected:
   // One symbol's rows from its gains, and the rows' correlations with the atoms. The defaults read `columns`.
@@ -120,6 +127,15 @@ class Operator {
 
   Vec factor_weights;
   int effects = kNoEffect;
+  Lanes codes;              // the rows of each port, if there are several
+  std::vector<bool> sends;  // whether each port does, in each symbol
+
+ private:
+  // `synthesise` and `analyse` for all ports, whose gains lie `stride` apart. `work` holds one symbol.
+  void emit(const Atoms& atoms, Index t, const std::complex<float>* gains, Index stride, Lane* rows,
+            Lanes& work) const;
+  void collect(const Atoms& atoms, Index t, const Lane* rows, std::complex<float>* matched, Index stride,
+               Lanes& work) const;
 };
 
 }  // namespace skts

@@ -15,10 +15,13 @@ struct Known {
 };
 
 struct Problem {
-  // Scales `values` to unit power, and counts time from the middle symbol.
-  Problem(std::shared_ptr<const Operator> op, const CVec& values, const Vec& times, Known known);
+  // Scales `values`, a column for each antenna, to unit power, and counts time from the middle symbol.
+  Problem(std::shared_ptr<const Operator> op, const CMat& values, const Vec& times, Known known);
 
   std::shared_ptr<const Operator> op;
+  Index antennas;
+  Indices heard;  // those of them that are not silent, or the first
+  Vec powers;     // of those, with a mean of one
   Lanes y;
   double scale;   // the observations were `scale` times `y`; zero if they all were
   double origin;  // the caller's time of the middle symbol
@@ -26,6 +29,11 @@ struct Problem {
   mutable TimeBases bases;
   mutable double jitter_work = 0;  // the products that all searches have spent on jitter
 
+  Index beams() const { return count(heard); }
+  Index branches() const { return beams() * op->ports; }
+  Index observations() const { return beams() * op->observations; }
+  // Of each branch, (L), with a mean of one.
+  Vec levels(const Antennas& own) const;
   const Vec& times() const { return bases.times; }
   // A gain of one in the model is this much to the caller.
   double unit() const { return scale / op->strength; }

@@ -8,6 +8,8 @@ namespace skts {
 
 // The least noise variance, relative to the observations' power: single precision is exact well above it.
 constexpr double kNoiseFloor = 1e-9;  // /2: -; x2: -
+// An antenna with less than this share of the loudest one's amplitude is silent: its squares would underflow.
+constexpr double kSilentAntenna = 1e-12;  // /2: ?; x2: ?
 // Points of the OFDM scan grid in a delay bin, at least. A parabola then finds a peak between them.
 constexpr double kScanOversampling = 1.6;  // /2: +42.1 dB, still comb; x2: -0.4 dB, dense
 // A symbol's pilots are a comb if at most this share of the steps between them are irregular.

@@ -27,8 +27,8 @@ void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors);
 struct Tridiagonal {
   Vec diagonal, below;
 };
-// The real T of matrix = Q T Q^H, for a Hermitian matrix given by its lower triangle. Replaces `vector` by
-// Q^H vector.
-Tridiagonal tridiagonalise(CMat matrix, CVec& vector);
+// The real T of matrix = Q T Q^H, for a Hermitian matrix given by its lower triangle. Replaces `vectors` by
+// Q^H vectors.
+Tridiagonal tridiagonalise(CMat matrix, Out<Complex> vectors);
 
 }  // namespace skts

@@ -36,6 +36,13 @@ inline double energy(const Lanes& lanes) {
 
 inline Lane plus(const Lane& a, const Lane& b) { return {a.re + b.re, a.im + b.im}; }
 inline Lane minus(const Lane& a, const Lane& b) { return {a.re - b.re, a.im - b.im}; }
+inline Lane times(const Lane& a, const Lane& b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+// a conj(b)
+inline Lane times_conj(const Lane& a, const Lane& b) {
+  return {a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
+}
 inline Lane turn(const Lane& x, std::complex<float> w) {
   return {x.re * w.real() - x.im * w.imag(), x.re * w.imag() + x.im * w.real()};
 }

@@ -1,4 +1,5 @@
 // The work that a stream may spend on learning: two token buckets, which fill with the signal's time on air.
+// Work is counted for each branch.
 #pragma once
 
 #include "tuning.h"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../average/exact_channel.h"
+#include "../smoother/branch_map.h"
 #include "allowance.h"
 
 namespace skts {
@@ -20,7 +21,7 @@ struct StreamState : WarmStart {
 };
 
 struct SmoothedBatch {
-  std::vector<std::pair<double, std::unique_ptr<Channel>>> channels;  // with their weights
+  WeightedChannels channels;
   StreamState next;
 };
 

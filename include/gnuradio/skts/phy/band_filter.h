@@ -8,13 +8,6 @@
 namespace skts::phy {
 
 inline Floats power_of(const Lane& x) { return x.re.square() + x.im.square(); }
-inline Lane times(const Lane& a, const Lane& b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-// a conj(b)
-inline Lane times_conj(const Lane& a, const Lane& b) {
-  return {a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
-}
 // Writes `scale` times `size` values to the front of `lanes`, and back.
 void to_lanes(const Sample* values, Index size, float scale, Lanes& lanes);
 void from_lanes(const Lanes& lanes, Index size, float scale, Sample* values);

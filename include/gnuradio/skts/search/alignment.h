@@ -5,7 +5,7 @@
 
 namespace skts {
 
-// The observations without their plain outliers, and each symbol's CIR on the scan grid.
+// One branch's observations without their plain outliers, and each symbol's CIR on the scan grid.
 struct SymbolCirs {
   explicit SymbolCirs(const Problem& problem);
 

@@ -75,6 +75,14 @@ void centre_jitter(const Operator& op, Model& model);
 // Gives new jitter to the symbols that then match their neighbours' fitted gains far better.
 MaybeProposal rematch_symbols(SearchState& s);
 
+// ---- antennas.cc
+// Fits each antenna's noise and level and each port's level, where they differ much. A review also takes
+// small differences, and may add a correlation between the antennas.
+MaybeProposal fit_antennas(SearchState& s);
+MaybeProposal review_antennas(SearchState& s);
+// What the antennas' powers suggest, before any path is known.
+Antennas first_antennas(const Problem& problem);
+
 // ---- outliers.cc
 // Leaves out the observations that an interferer hit.
 MaybeProposal screen_outliers(SearchState& s);

@@ -371,6 +371,19 @@ constexpr double kJitterGrowth = 10;  // /2: -; x2: -
 // Phases or gains with a higher correlation between neighbours are left to the fading.
 constexpr double kSmoothOffsets = 0.6;  // /2: 2.8 x time, fast fading; x2: -
 
+// ---- Antennas: moves/antennas.cc
+
+// The price of an antenna's own noise or level, beyond the logarithm of their number, and of a beam's level.
+constexpr double kAntennaPrice = 3;  // /2: ?; x2: ?
+// A beam's direction costs this many times Occam's factor, under which a beam for each gain would break even.
+constexpr double kOccamMargin = 1.25;  // /2: ?; x2: ?
+// If one antenna has this many times another's power, a search starts with all scaled to the same.
+constexpr double kUnlikeAntennas = 16;  // /2: ?; x2: ?
+// Before a review, a change must gain this much for each observation of one antenna.
+constexpr double kRoughAntennas = 0.2;  // /2: ?; x2: ?
+// The branch whose CIRs the starting models read is chosen by this many symbols.
+constexpr Index kSampledSymbols = 4;  // /2: ?; x2: ?
+
 // ---- Outliers: moves/outliers.cc
 
 // With fewer observations the median says too little.

@@ -21,6 +21,8 @@ struct WarmStart {
   Pdp pdp;  // the mean over the searches, which the average uses
   TimeBases bases;
   double scale = 0, unit = 0, origin = 0;
+  Indices heard = {0};
+  Index ports = 1;
   Index searches = 1;  // how many led up to it
 };
 

@@ -51,10 +51,15 @@ class Channel {
   Offset offset(double time) const { return model->drift(time) + wander(time); }
 };
 
+// One for each branch, as if its level were one: see BranchMap.
+using Channels = std::vector<std::unique_ptr<Channel>>;
+
 class BatchChannel : public Channel {
  public:
+  // See ChannelModel for `found` and `used`.
+  static Channels of_branches(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
+
   BatchChannel() = default;
-  BatchChannel(const OfdmProblem& problem, const Posterior& found, const Posterior& used);
   BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_ptr<const TimeBasis> basis, CMat weights,
                Mat variances);
 

@@ -4,6 +4,8 @@
 // Each symbol's Gram matrix is taken to be its share of the batch's, G. With
 //   diag(root_powers) G diag(root_powers) precision = modes diag(snr) modes^H,
 // the problem falls apart into time functions i and modes m, each with the SNR values(i) snr(m).
+// Each branch has these time functions times the root of its level, so i runs over all r L of them. Ports
+// that share pilots disturb each other as the spread of the Gram matrices does.
 #pragma once
 
 #include "../model/problem.h"
@@ -47,26 +49,40 @@ using SharedEigenmodes = std::shared_ptr<const Eigenmodes>;
 
 struct Factorisation {
   // `geometry` is that of `model`. `earlier` is reused if it suits.
-  Factorisation(const Operator& op, TimeBases& bases, const Model& model, SharedGeometry geometry,
+  Factorisation(const Problem& problem, const Model& model, SharedGeometry geometry,
                 const SharedEigenmodes& earlier = nullptr);
 
   SharedGeometry geometry;
   SharedEigenmodes eigenmodes;
   std::shared_ptr<const TimeBasis> basis;
-  Mat functions;     // F
-  Vec values;        // (r), their variances
-  Vec root_powers;   // (K)
-  CMat mixing;       // diag(root_powers) modes: from modes to atoms
-  Vec snr;           // (K)
-  Mat variances;     // (r, K): 1 / (1 + values(i) snr(m)), the posterior variance of each weight of each mode
+  Mat functions;    // F
+  Vec levels;       // (L)
+  Vec values;       // (r L), the functions' variances
+  Vec root_powers;  // (K)
+  CMat mixing;      // diag(root_powers) modes: from modes to atoms
+  Vec snr;          // (K)
+  Mat variances;  // (r L, K): 1 / (1 + values(i) snr(m)), the posterior variance of each weight of each mode
   double precision;  // kappa / noise, where kappa <= 1 is what the spread of the symbols' Gram matrices costs
   double dof;        // sum(1 - variances): how many observations a fit uses up
   double log_det;    // of the observations' covariance over the noise variance
+  Index observations;  // on all beams
 
   Index atoms() const { return root_powers.size(); }
   const CMat& modes() const { return eigenmodes->vectors; }  // (K, K)
-  // The posterior variance of W, (r, K).
+  Index rank() const { return functions.cols(); }
+  Index branches() const { return levels.size(); }
+  // How many modes have more than this SNR on the strongest branch.
+  Index modes_above(double least) const { return (snr.array() > least / levels.maxCoeff()).count(); }
+  // The posterior variance of W, (r L, K).
   Mat weight_variances() const;
+  // From the time functions to the symbols, (T L, any); and the adjoint, over `divisor`.
+  CMat over_time(CMat weights) const { return each_branch(functions, amplified(std::move(weights))); }
+  CMat project(CMat series, double divisor) const {
+    return amplified(each_branch(functions.transpose() / divisor, std::move(series)));
+  }
+
+ private:
+  CMat amplified(CMat weights) const;
 };
 
 }  // namespace skts

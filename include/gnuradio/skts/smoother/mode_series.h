@@ -10,7 +10,7 @@ namespace skts {
 struct ModeSeries {
   ModeSeries(const Problem& problem, const Posterior& posterior);
 
-  CMat series;  // (T, modes), times sqrt(W)
+  CMat series;  // (T, modes), times sqrt(W): the strongest modes of all branches
   Vec snr;
   Vec share;
 };

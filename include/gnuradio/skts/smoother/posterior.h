@@ -10,8 +10,8 @@ struct Solution {
   // `y` has the offsets taken out.
   Solution(const Operator& op, const Model& model, const Factorisation& factors, Lanes y);
 
-  CMat weights;         // W, (r, K)
-  CMat gains;           // (T, K)
+  CMat weights;         // W, (r L, K)
+  CMat gains;           // (T L, K)
   Lanes residual;       // zero at outliers
   Lanes full_residual;  // with the outliers left in; empty if there are none
   double residual_energy;
@@ -19,7 +19,7 @@ struct Solution {
   double log_likelihood;
 };
 
-// The observations without the model's offsets.
+// The observations without the model's offsets, on its beams.
 Lanes aligned(const Problem& problem, const Model& model);
 
 struct Posterior : Factorisation, Solution {
@@ -28,7 +28,7 @@ struct Posterior : Factorisation, Solution {
             const SharedEigenmodes& earlier = nullptr);
 
   Model model;
-  double evidence;        // the log likelihood, with the common phase error and the jitter integrated out
+  double evidence;        // the log likelihood, with the offsets and the antennas integrated out
   double noise_estimate;  // |residual|^2 / (n - dof)
 
   // The common phase at the batch's `times`.
@@ -47,8 +47,8 @@ CMat periodogram_filters(const Posterior& posterior);
 struct ResidualPeriodogram {
   ResidualPeriodogram(const Operator& op, const Posterior& posterior);
 
-  Vec values;  // (r'), the functions' variances
-  Mat snr;     // (G, r'); noise alone gives a mean of one
+  Vec values;  // (r' L), the functions' variances
+  Mat snr;     // (G, r' L); noise alone gives a mean of one
 };
 
 }  // namespace skts

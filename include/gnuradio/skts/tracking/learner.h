@@ -3,7 +3,7 @@
 
 #include "../average/exact_channel.h"
 #include "../search/cluster_spread.h"
-#include "mode_filter.h"
+#include "filter_bank.h"
 
 namespace skts {
 
@@ -22,10 +22,13 @@ class Learner {
   struct Lesson {
     std::shared_ptr<const ChannelModel> model;
     FilterPlan plan;
+    BranchMap map;
+    std::vector<Beam> beams;
     double least_cycles;  // see ModeDynamics
     bool hedged;          // whether the model stands for an average
     WarmStart warm;
     double ambiguity;
+    bool confuses_ports;
   };
 
   // `earlier` is the PDP of the `bursts` before this one.
@@ -43,6 +46,8 @@ class Learner {
   std::optional<Lesson> lesson;
 
  private:
+  friend struct Storage;
+
   Lesson conclude(const Posterior& found, const Posterior& used) const;
 
   const OfdmProblem problem_;

@@ -38,8 +38,8 @@ class CoupledErrors : public ModeErrors {
   double variance(Index n) const override { return variances_(n); }
   double solve(const CVec& innovations, CVec& weighted, bool rough) override;
   void commit(ModeStates& states) override;
-  // A root of the covariance of the gains of `modes` modes, the active ones first.
-  CMat root(Index modes) const;
+  // A root of the covariance of the gains of `modes` modes, whose `active` first ones begin here at `first`.
+  CMat root(Index first, Index active, Index modes) const;
 
  private:
   friend struct Storage;

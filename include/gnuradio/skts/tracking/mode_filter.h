@@ -1,4 +1,4 @@
-// The causal Kalman filter of a fixed model, on its M active modes.
+// The causal Kalman filter of a fixed model and one beam, on the M active modes of each port.
 #pragma once
 
 #include "mode_errors.h"
@@ -13,13 +13,19 @@ struct FilterPlan {
   Index depth = 1, orthogonal = 0;  // see LaggedErrors
 };
 
+struct Beam {
+  CVec projection;  // (A): what each antenna's values add to it
+  Vec amplitudes;   // (P): the root of each port's level on it
+};
+
 class ModeFilter {
  public:
   ModeFilter() = default;
   ModeFilter(std::shared_ptr<const ChannelModel> model, double least_cycles, double start,
-             const FilterPlan& plan);
+             const FilterPlan& plan, Beam beam);
 
-  // The same filter, knowing nothing at `start`.
+  // The same filter for another beam, before any symbol; and for the same one, knowing nothing at `start`.
+  ModeFilter on(Beam beam) const;
   ModeFilter restarted(double start) const;
 
   // Works out the update for `symbol` without making it, and returns the NIS. `noise` scales the noise
@@ -39,9 +45,9 @@ class ModeFilter {
 
   const std::shared_ptr<const ChannelModel>& model() const { return model_; }
   const ModeDynamics& dynamics() const { return dynamics_; }
-  const std::vector<ModeState>& states() const { return states_; }
+  const ModeState* states(Index port) const { return states_.data() + port * model_->active; }
   // A root of the covariance of all modes after the last `commit`, if their errors are far from independent.
-  CMat root() const;
+  CMat root(Index port) const;
   double time() const { return time_; }
   // The offsets of the latest symbol beyond the model's drift.
   Offset wander() const { return jitter_ + Offset(slipped_, walked_, 0); }
@@ -69,6 +75,7 @@ class ModeFilter {
 
   std::shared_ptr<const ChannelModel> model_;
   ModeDynamics dynamics_;
+  Beam beam_;
   ModeStates states_;
   std::optional<CoupledErrors> coupled_;
   LaggedErrors lagged_;  // unless it is coupled

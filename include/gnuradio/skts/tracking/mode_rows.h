@@ -26,12 +26,14 @@ class ModeTable {
   Lanes mixing_;  // a row for each atom
 };
 
-// The matrix A (N, M) whose row n is weights(n) times the modes on carriers(n).
+// The matrix A (N, M) whose row n is weights(n) times the modes on carriers(n). With several ports it has M
+// columns for each, and those of port p are multiplied by codes(n, p).
 class ModeRows {
  public:
   void assign(std::shared_ptr<ModeTable> table, const IVec& own_carriers, const Vec& own_weights);
 
   Index size() const { return weights.size(); }
+  Index ports() const { return std::max<Index>(codes.cols(), 1); }
   // out = A gains, and out = A^H rows.
   void forward(const Complex* gains, Complex* out) const;
   void adjoint(const Complex* rows, Complex* out) const;
@@ -44,12 +46,14 @@ class ModeRows {
 
   IVec carriers;
   Vec weights;  // zero for a pilot that is left out
+  CMat codes;   // empty for one port
 
  private:
   auto row() const {
     return [shapes = table_->shapes.data(), places = places_.data()](Index n) { return shapes + places[n]; };
   }
 
+  Complex code(Index n, Index p) const { return codes.size() ? codes(n, p) : 1; }
   void take(const Complex* gains) const;
   void give(Complex* out) const;
 

@@ -41,8 +41,7 @@ class FilteredChannel : public Channel {
   }
 
   // Adds a later symbol, and the active modes' states and the wander as they were at `since`. See `roots_`.
-  void append(double time, double since, const std::vector<ModeState>& states, const Offset& wander,
-              CMat root);
+  void append(double time, double since, const ModeState* states, const Offset& wander, CMat root);
 
   double noise_rise = 1;  // since the model was learned
 

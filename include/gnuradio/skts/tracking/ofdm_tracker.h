@@ -12,17 +12,21 @@ class OfdmTracker {
   OfdmTracker() = default;
   OfdmTracker(const OfdmSettings& settings, Known known) : settings_(settings), known_(std::move(known)) {}
 
-  // `symbol` must be later than the last one, and have pilots.
+  // `symbol` must be later than the last one, have pilots, and have the antennas and ports of the first.
   void update(const Pilots& symbol);
+  bool takes(Index antennas, Index ports) const {
+    return !filter_ || (filter_->map().noises.size() == antennas && filter_->map().ports.size() == ports);
+  }
   // A tracker that knows nothing but the PDP that this one has learned.
   OfdmTracker restarted() const;
   // Empty before the first update.
-  const std::optional<ModeFilter>& filter() const { return filter_; }
+  const std::optional<FilterBank>& filter() const { return filter_; }
   const OfdmSettings& settings() const { return settings_; }
   // The noise variance over that of the filter's model.
   double noise_rise() const { return noise_rise_; }
   // See OfdmOperator::ambiguity, over the window; infinite until the window is long enough to judge.
   double ambiguity() const { return ambiguity_; }
+  bool confuses_ports() const { return confuses_ports_; }
 
  private:
   friend struct Storage;
@@ -44,6 +48,8 @@ class OfdmTracker {
   void remember(const Pilots& symbol);
   const Pilots& recent(Index number) const { return ring_[number % ring_.size()]; }
   Pilots window(Index first) const;
+  // What has been done since `meter` was made, for each branch.
+  double work(const Meter& meter) const;
   void reacquire(Index age);
   void learn(double air, bool missed);
   bool learn_a_step();
@@ -55,6 +61,7 @@ class OfdmTracker {
   OfdmSettings settings_;
   Known known_;
   double ambiguity_ = INFINITY;
+  bool confuses_ports_ = false;
   Pdp earlier_;       // of the bursts before this one,
   Index bursts_ = 0;  // and their number
 
@@ -67,7 +74,7 @@ class OfdmTracker {
   double noise_rise_ = 1;  // since the noise was learned
   Index risen_ = 0;        // for how many symbols that has been large
 
-  std::optional<ModeFilter> filter_, successor_;
+  std::optional<FilterBank> filter_, successor_;
   std::optional<WarmStart> warm_;
   std::unique_ptr<Learner> learner_;
   Allowance allowance_;
