@@ -118,7 +118,7 @@ def test_the_evidence_of_one_symbol_is_exact_on_any_set_of_carriers(core, carrie
 def test_a_run_of_carriers_gets_the_response_of_the_same_carriers_shuffled(core, times, doppler):
     case = draw(4, doppler=doppler).impaired(phases=0.3 * np.arange(30), shifts=0.05 * np.arange(30))
     arguments = case.received, case.pilots, case.carriers, [60] * 30, case.times, FFT_LEN, 0, 200
-    channel = core.estimate_ofdm(*arguments, None, None, None, core.Pace.eager)[0][0][1]
+    channel = core.estimate_ofdm(*arguments, None, None, None, core.Pace.eager)[0][0][1][0]
     run = np.arange(-511, 490)
     order = np.random.default_rng(0).permutation(len(run))
     plain = np.vstack([channel.response(run[order], [time], False) for time in times])
