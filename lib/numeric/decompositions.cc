@@ -29,13 +29,15 @@ Mat diagonalise(Vec& d, const Vec& below) {
       double g = (d(l + 1) - d(l)) / (2 * e(l)), s = 1, c = 1, p = 0;
       g = d(m) - d(l) + e(l) / (g + std::copysign(std::sqrt(g * g + 1), g));
       for (Index i = m - 1; i >= l; --i) {
-        const double f = s * e(i), b = c * e(i), length = e(i + 1) = std::sqrt(f * f + g * g);
-        s = length > 0 ? f / length : 0, c = length > 0 ? g / length : 1;
-        g = d(i + 1) - p;
-        const double r = (d(i) - g) * s + 2 * c * b;
-        p = s * r;
-        d(i + 1) = g + p;
-        g = c * r - b;
+        // Each rotation waits for the last, so the root and the division run side by side.
+        const double f = s * e(i), b = c * e(i);
+        if (f * f + g * g < kTiny) g = std::sqrt(kTiny);
+        const double square = f * f + g * g, over = 1 / square, length = e(i + 1) = std::sqrt(square);
+        const double shifted = d(i + 1) - p, r = (d(i) - shifted) * f + 2 * g * b;
+        s = f * over * length, c = g * over * length;
+        p = f * r * over;
+        d(i + 1) = shifted + p;
+        g = g * r * over - b;
         double* __restrict left = &vectors(0, i), * __restrict right = left + size;
 #pragma omp simd
         for (Index k = 0; k < size; ++k) {

@@ -17,28 +17,71 @@ constexpr Index kVectorBytes = 16;
 template <class Real>
 constexpr Index kTileHeight = 2 * kVectorBytes / sizeof(Real);
 constexpr Index kTileWidth = 6;
-constexpr Index kPackedDepth = 64,
-                kTilesAcross = 16;  // of `b` packed at a time: 48 kB, the first-level cache
-constexpr Index kTerms = 3;         // of a thin product at a time: their factors fit the registers
-constexpr Index kThin = 2;          // up to this width or depth, packing costs more than it saves
+constexpr Index kDepth = 96, kTilesAcross = 16;  // of `b` at a time, which then stays in the cache
+constexpr Index kTerms = 3;  // of a thin product at a time: their factors fit the registers
+constexpr Index kThin = 2;   // up to this width or depth, tiles cost more than they save
 
-// Adds one tile of the product of packed `a` and `b` to `out`, whose columns are `stride` real numbers apart.
-// Only the first `size` real numbers of the first `columns` count.
+// The right factor, which is read where it stands: scale b(k, j) or, if `adjoint`, scale conj(b(j, k)).
+template <class Scalar>
+struct Right {
+  using Real = typename Eigen::NumTraits<Scalar>::Real;
+
+  Right(In<Scalar> b, double by, bool is_adjoint = false)
+      : data(b.data()),
+        down(is_adjoint ? b.outerStride() : 1),
+        across(is_adjoint ? 1 : b.outerStride()),
+        scale(by),
+        adjoint(is_adjoint) {}
+
+  const Scalar* place(Index j, Index k) const { return data + j * across + k * down; }
+  Scalar operator()(Index j, Index k) const { return scale * (adjoint ? conj(*place(j, k)) : *place(j, k)); }
+
+  const Scalar* data;
+  Index down, across;
+  Real scale;
+  bool adjoint;
+};
+
+// Some columns of a tile's rows of the left factor, `stride` real numbers apart.
+template <class Real>
+struct Panel {
+  const Real* data;
+  Index stride, first, depth;
+};
+
+// Adds the product of `a` and the columns of `b` from `left` on to the tile of `out` at that column and row
+// `top`.
 template <class A, class B, class Real>
-void add_tile(const Real* a, const Real* b, Index depth, Real* out, Index stride, Index size, Index columns) {
+void add_tile(const Panel<Real>& a, const Right<B>& b, Out<B>& out, Index top, Index left) {
   typedef Real Vector __attribute__((vector_size(kVectorBytes), aligned(alignof(Real)), may_alias));
   constexpr Index height = kTileHeight<Real>, lanes = height / 2, parts = sizeof(B) / sizeof(Real);
-  Vector sums[kTileWidth][2] = {};
-  for (Index k = 0; k < depth; ++k, a += height, b += kTileWidth) {
-    const Vector* column = reinterpret_cast<const Vector*>(a);
+  constexpr Index width = kTileWidth / parts;
+  const Index columns = out.cols() - left, size = parts * (out.rows() - top), down = parts * b.down;
+  const Real* factors[width];
 #pragma GCC unroll 6
-    for (Index j = 0; j < kTileWidth; ++j) sums[j][0] += column[0] * b[j], sums[j][1] += column[1] * b[j];
+  for (Index j = 0; j < width; ++j)
+    factors[j] = reinterpret_cast<const Real*>(b.place(left + std::min(j, columns - 1), a.first));
+  Vector sums[kTileWidth][2] = {};
+  const Real* from = a.data;
+  for (Index k = 0, end = a.depth * down; k != end; k += down, from += a.stride) {
+    const Vector upper = reinterpret_cast<const Vector*>(from)[0],
+                 lower = reinterpret_cast<const Vector*>(from)[1];
+#pragma GCC unroll 6
+    for (Index j = 0; j < kTileWidth; ++j) {
+      const Real by = factors[j / parts][k + j % parts];
+      sums[j][0] += upper * by, sums[j][1] += lower * by;
+    }
   }
   constexpr Index vectors = 2 * sizeof(B) / sizeof(A);  // in a column of the tile
+  const Real scale = b.scale, imag_scale = b.adjoint ? -scale : scale;
+  const Index stride = parts * out.outerStride();
+  Real* to = reinterpret_cast<Real*>(&out(top, left));
 #pragma GCC unroll 6
-  for (Index j = 0; j < kTileWidth / parts; ++j, out += stride) {
+  for (Index j = 0; j < width; ++j, to += stride) {
     if (j == columns) break;
-    const Vector *by_real = sums[parts * j], *by_imag = sums[parts * j + parts - 1];
+    const Vector *real = sums[parts * j], *imag = sums[parts * j + parts - 1];
+    const Vector by_real[2] = {scale * real[0], scale * real[1]},
+                 by_imag[2] = {imag_scale * imag[0], imag_scale * imag[1]};
     Vector result[vectors];
 #pragma GCC unroll 16
     for (Index n = 0; n < height; ++n) {
@@ -52,50 +95,58 @@ void add_tile(const Real* a, const Real* b, Index depth, Real* out, Index stride
         result[2 * n / lanes][2 * n % lanes + 1] = by_imag[v][i];
       }
     }
-    if (size >= vectors * lanes) {
-      for (Index v = 0; v < vectors; ++v) reinterpret_cast<Vector*>(out)[v] += result[v];
-    } else {
-      for (Index n = 0; n < size; ++n) out[n] += reinterpret_cast<const Real*>(result)[n];
+#pragma GCC unroll 4
+    for (Index v = 0; v < vectors; ++v) {
+      if (size >= (v + 1) * lanes) {
+        reinterpret_cast<Vector*>(to)[v] += result[v];
+        continue;
+      }
+      Real rest[lanes];
+      *reinterpret_cast<Vector*>(rest) = result[v];
+#pragma GCC unroll 8
+      for (Index i = 0; i + 1 < lanes; ++i) {
+        if (v * lanes + i < size) to[v * lanes + i] += rest[i];
+      }
+      break;
     }
   }
 }
 
-// Writes `Width` values of `at(first + i, k)` for each k, with zeros from `end` on.
-template <Index Width, class Scalar, class At>
-void pack(Scalar* out, const At& at, Index first, Index end, Index first_k, Index depth) {
-  for (Index k = first_k; k < first_k + depth; ++k, out += Width) {
-    if (first + Width > end) {
-      for (Index i = 0; i < Width; ++i) out[i] = first + i < end ? at(first + i, k) : Scalar(0);
-    } else if constexpr (std::is_reference_v<decltype(at(first, k))>) {  // a column of a matrix, as it stands
-      std::memcpy(out, &at(first, k), Width * sizeof(Scalar));
-    } else {
-      for (Index i = 0; i < Width; ++i) out[i] = at(first + i, k);
-    }
-  }
-}
-
-// out(i, j) += the sum over k of a(i, k) b(j, k). With `lower`, tiles above the diagonal are skipped.
-template <class A, class B, class AtA, class AtB>
-void add_tiles(Out<B>& out, const AtA& a, const AtB& b, Index inner, bool lower) {
-  using Real = typename Eigen::NumTraits<B>::Real;
+// out += a b, or a^H b if `Adjoint`. With `lower`, tiles above the diagonal are skipped. A tile's rows of `a`
+// are copied together, unless they are whole and would be used too few times for that to pay.
+template <bool Adjoint, class A, class B>
+void add_tiles(Out<B>& out, In<A> a, const Right<B>& b, bool lower) {
+  using Real = typename Right<B>::Real;
   constexpr Index parts = sizeof(B) / sizeof(Real), width = kTileWidth / parts;
-  constexpr Index height = 2 * kVectorBytes / sizeof(A);
-  alignas(32) Real packed_a[kPackedDepth * kTileHeight<Real>],
-      packed_b[kTilesAcross][kPackedDepth * kTileWidth];
-  const Index rows = out.rows(), cols = out.cols();
+  constexpr Index height = 2 * kVectorBytes / sizeof(A), kFewUses = 4;
+  alignas(32) Real packed[kDepth * kTileHeight<Real>];
+  A* const entries = reinterpret_cast<A*>(packed);
+  const Index rows = out.rows(), cols = out.cols(), inner = Adjoint ? a.rows() : a.cols();
+  const Index stride = a.outerStride();
   Meter::add((rows + height) * (cols + width) * inner * sizeof(A) * parts / (lower ? 128.0 : 64.0));
   for (Index left = 0; left < cols; left += kTilesAcross * width) {
     const Index right = std::min(cols, left + kTilesAcross * width);
-    for (Index first_k = 0; first_k < inner; first_k += kPackedDepth) {
-      const Index depth = std::min(kPackedDepth, inner - first_k);
-      for (Index j = left; j < right; j += width)
-        pack<width>(reinterpret_cast<B*>(packed_b[(j - left) / width]), b, j, cols, first_k, depth);
-      for (Index i = lower ? left : 0; i < rows; i += height) {
-        pack<height>(reinterpret_cast<A*>(packed_a), a, i, rows, first_k, depth);
-        for (Index j = left; j < (lower ? std::min(right, i + height) : right); j += width) {
-          add_tile<A, B>(packed_a, packed_b[(j - left) / width], depth, reinterpret_cast<Real*>(&out(i, j)),
-                         parts * out.outerStride(), parts * (rows - i), cols - j);
+    for (Index first = 0; first < inner; first += kDepth) {
+      const Index depth = std::min(kDepth, inner - first);
+      for (Index top = lower ? left : 0; top < rows; top += height) {
+        const Index size = std::min(height, rows - top);
+        const A* from = a.data() + (Adjoint ? top * stride + first : top + first * stride);
+        Panel<Real> panel{packed, kTileHeight<Real>, first, depth};
+        if (Adjoint || size < height) {
+          if (size < height) std::fill_n(packed, depth * kTileHeight<Real>, 0);
+          for (Index i = 0; i < size; ++i) {
+            for (Index k = 0; k < depth; ++k)
+              entries[k * height + i] = Adjoint ? conj(from[i * stride + k]) : from[i + k * stride];
+          }
+        } else if (right - left > kFewUses * width) {
+          for (Index k = 0; k < depth; ++k)
+            std::memcpy(entries + k * height, from + k * stride, height * sizeof(A));
+        } else {
+          panel.data = reinterpret_cast<const Real*>(from),
+          panel.stride = stride * (sizeof(A) / sizeof(Real));
         }
+        for (Index j = left; j < (lower ? std::min(right, top + height) : right); j += width)
+          add_tile<A>(panel, b, out, top, j);
       }
     }
   }
@@ -113,12 +164,11 @@ void add_multiples(Scalar* __restrict out, In<Scalar> a, const AtB& b, Index fir
   }
 }
 
-// As add_tiles, for a matrix `a`.
-template <class A, class B, class AtB>
-void add_columns(Out<B>& out, In<A> a, const AtB& b, bool lower) {
-  const auto stored = [&](Index i, Index k) -> const A& { return a.coeffRef(i, k); };
+// out += a b
+template <class A, class B>
+void add_columns(Out<B>& out, In<A> a, const Right<B>& b, bool lower) {
   if (!std::is_same_v<A, B> || std::min(out.cols(), a.cols()) > kThin) {
-    add_tiles<A, B>(out, stored, b, a.cols(), lower);
+    add_tiles<false, A, B>(out, a, b, lower);
   } else if constexpr (std::is_same_v<A, B>) {
     Meter::add(out.size() * a.cols() * sizeof(B) / 16.0);
     for (Index j = 0; j < out.cols(); ++j) {
@@ -143,17 +193,12 @@ Matrix<Scalar> apply(void (*kernel)(Out<Scalar>, double, In<Scalar>, In<Scalar>)
 
 template <class Scalar>
 void Kernels<Scalar>::add_ab(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b) {
-  const auto right = [&, by = typename Eigen::NumTraits<Scalar>::Real(scale)](Index j, Index k) {
-    return by * b(k, j);
-  };
-  add_columns<Scalar, Scalar>(out, a, right, false);
+  add_columns<Scalar, Scalar>(out, a, {b, scale}, false);
 }
 
 template <class Scalar>
 void Kernels<Scalar>::add_ahb(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b) {
-  const auto left = [&](Index i, Index k) { return conj(a(k, i)); };
-  const auto right = [&](Index j, Index k) { return scale * b(k, j); };
-  if (out.cols() > kThin) return add_tiles<Scalar, Scalar>(out, left, right, a.rows(), false);
+  if (out.cols() > kThin) return add_tiles<true, Scalar, Scalar>(out, a, {b, scale}, false);
   Meter::add(out.size() * a.rows() * sizeof(Scalar) / 16.0);
   for (Index j = 0; j < out.cols(); ++j) {
     for (Index i = 0; i < out.rows(); ++i) out(i, j) += scale * a.col(i).dot(b.col(j));
@@ -162,8 +207,7 @@ void Kernels<Scalar>::add_ahb(Out<Scalar> out, double scale, In<Scalar> a, In<Sc
 
 template <class Scalar>
 void Kernels<Scalar>::add_abh(Out<Scalar> out, double scale, In<Scalar> a, In<Scalar> b, bool lower) {
-  const auto right = [&](Index j, Index k) { return scale * conj(b(j, k)); };
-  add_columns<Scalar, Scalar>(out, a, right, lower);
+  add_columns<Scalar, Scalar>(out, a, {b, scale, true}, lower);
 }
 
 template <class Scalar>
@@ -194,8 +238,7 @@ CMat inner(const CMat& a, const CMat& b) { return apply<Complex>(Kernels<Complex
 CMat product(const Mat& a, const CMat& b) {
   CMat result = CMat::Zero(a.rows(), b.cols());
   Out<Complex> out(result);
-  const auto right = [&](Index j, Index k) { return b(k, j); };
-  add_columns<double, Complex>(out, a, right, false);
+  add_columns<double, Complex>(out, a, {b, 1}, false);
   return result;
 }
 
