@@ -19,23 +19,22 @@ class _Worker(Worker):
 
     def reset(self) -> None:
         self._symbol = self._filled = 0
-        self._open: NDArray[Any] | None = None
+        self._open: list[NDArray[Any]] = []  # Each port's vector that is being filled.
 
     def process(self, inputs: list[NDArray[Any]], tags: list[list[Tag]]) -> None:
-        position, streams = self.position, self.screen(np.stack(inputs)).T
-        for data, _, begins in _frames.split(streams, position, tags[0], self.frame_tag):
+        streams, first = [self.screen(items) for items in inputs], 0
+        for piece, _, begins in _frames.split(streams[0], self.position, tags[0], self.frame_tag):
             if begins:
                 self.flush()
                 self._symbol = 0
-                self._move_tags(tags, position + 1)
-            self._fill(data.T, position, tags)
-            position += len(data)
+                self._move_tags(tags, self.position + first + 1)
+            self._fill(streams, first, first := first + len(piece), tags)
 
     def flush(self) -> None:
-        if self._open is not None:
+        if self._open:
             for port, symbol in enumerate(self._open):
                 self.emit(port, symbol[None])
-            self._symbol, self._filled, self._open = self._symbol + 1, 0, None
+            self._symbol, self._filled, self._open = self._symbol + 1, 0, []
 
     def _move_tags(self, tags: list[list[Tag]], end: int) -> None:
         """Move each input's tags before item `end` to the open vector."""
@@ -43,19 +42,25 @@ class _Worker(Worker):
             while marks and marks[0].offset < end:
                 self.emit_tags(port, [marks.pop(0)._replace(offset=self.emitted[port])])
 
-    def _fill(self, data: NDArray[Any], position: int, tags: list[list[Tag]]) -> None:
-        pattern, used, count = self.pattern, 0, data.shape[1]
-        while used < count:
-            if self._open is None:
-                phase = self._symbol % pattern.period
-                self._open = np.zeros((pattern.ports, pattern.fft_len), np.complex64)
-                self._open[:, pattern.carriers[phase] + pattern.fft_len // 2] = pattern.values[phase].T
+    def _begin(self) -> None:
+        pattern, phase = self.pattern, self._symbol % self.pattern.period
+        self._open = [np.zeros(pattern.fft_len, np.complex64) for _ in range(pattern.ports)]
+        if len(carriers := pattern.carriers[phase]):
+            bins, values = carriers + pattern.fft_len // 2, pattern.values[phase].reshape(-1, pattern.ports)
+            for port, symbol in enumerate(self._open):
+                symbol[bins] = values[:, port]
+
+    def _fill(self, streams: list[NDArray[Any]], first: int, last: int, tags: list[list[Tag]]) -> None:
+        while first < last:
+            if not self._open:
+                self._begin()
             free = self.data_bins(self._symbol)[self._filled :]
-            step = min(len(free), count - used)
-            for port in range(pattern.ports):  # Far faster than one index with two axes.
-                self._open[port][free[:step]] = data[port, used : used + step]
-            used, self._filled = used + step, self._filled + step
-            self._move_tags(tags, position + used)
+            step = min(len(free), last - first)
+            for port, symbol in enumerate(self._open):
+                symbol[free[:step]] = streams[port][first : first + step]
+            first, self._filled = first + step, self._filled + step
+            if any(tags):
+                self._move_tags(tags, self.position + first)
             if step == len(free):
                 self.flush()
 

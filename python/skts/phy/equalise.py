@@ -11,7 +11,7 @@ from . import Array
 
 LARGEST_VARIANCE = LARGEST**2 / 10
 _LEAST_DISTURBANCE = 1e-9  # Of the power received. It keeps streams that the antennas cannot separate finite.
-_CHUNK = 1 << 15  # Values of the response at a time, so that the work stays in the cache.
+_CHUNK = 1 << 14  # Values of the response at a time, so that the work stays in the cache.
 
 
 def mmse(
