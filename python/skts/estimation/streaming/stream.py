@@ -14,12 +14,13 @@ from scipy import fft
 from .. import checks, ofdm_settings, paper
 from ..ofdm import estimate_batch, estimate_ofdm
 from ..results import OfdmEstimate
+from ..symbols import Symbols
 from ..tracker import OfdmTracker
-from .pilots import NO_SYMBOLS, PilotReader, between, joined
+from .pilots import PilotReader, between, joined, without_gaps
 
 BATCH_LEN = 32
 MAX_HELD = 1 << 25
-"""The most carriers, over all symbols, that one batch of the smoother may span."""
+"""The most carriers, over all symbols, antennas and ports, that one batch of the smoother may span."""
 
 
 class Report(NamedTuple):
@@ -38,6 +39,8 @@ class Segment(NamedTuple):
     last: int
     estimate: OfdmEstimate | None
     report: Report | None = None
+    pilots: Symbols | None = None
+    """What these symbols gave the estimate."""
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -63,8 +66,11 @@ class OfdmStream:
         delay_range: tuple[float, float],
         batch_len: int,
         options: dict[str, Any],
+        antennas: int = 1,
     ) -> None:
-        self.reader = PilotReader(fft_len, carriers, values)
+        self.reader = PilotReader(fft_len, carriers, values, antennas)
+        if self.reader.shape and options.get("method") == "em":
+            raise ValueError('method "em" takes one antenna and one port; use method "auto"')
         self._batch_len = checks.integer("block_len", batch_len, 1, checks.MAX_BATCH_LEN // 2)
         self._options = dict(fft_len=fft_len, delay_range=delay_range, **options)
         self._sent = 0
@@ -81,7 +87,7 @@ class OfdmStream:
         self._forget_paths()
 
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
-        """Take vectors (count, fft_len) and yield what is now known. A pilot of 0 or NaN is missing."""
+        """Take vectors, as `PilotReader.read` does, and yield what is now known. 0 or NaN is missing."""
         raise NotImplementedError
 
     def flush(self) -> Iterator[Segment]:
@@ -94,9 +100,9 @@ class OfdmStream:
     def _forget_paths(self) -> None:
         raise NotImplementedError
 
-    def _segment(self, last: int, report: Report | None = None) -> Segment:
+    def _segment(self, last: int, report: Report | None = None, pilots: Symbols | None = None) -> Segment:
         first, self._sent = self._sent, last
-        return Segment(first, last, self._estimate, report)
+        return Segment(first, last, self._estimate, report, pilots)
 
 
 class SmoothStream(OfdmStream):
@@ -111,14 +117,16 @@ class SmoothStream(OfdmStream):
         self._hop = math.ceil(self._batch_len * spacing)
         self._margin = math.ceil(math.ceil(self._batch_len / 4) * spacing)
         self.latency = self._hop + self._margin
-        if self._hop * self._options["fft_len"] > MAX_HELD:
+        most = MAX_HELD // (self._options["fft_len"] * math.prod(self.reader.shape))
+        if self._hop > most:
+            sizes = "this fft_len, antennas and ports" if self.reader.shape else "this fft_len"
             raise ValueError(
                 f"block_len {self._batch_len} spans {self._hop} OFDM symbols of this pattern; "
-                f"at this fft_len the limit is {MAX_HELD // self._options['fft_len']}"
+                f"at {sizes} the limit is {most}"
             )
         # Refuse bad options now, not when the first batch is full. Two neighbours confuse no delays.
         estimate_ofdm([[1, 1]], [1, 1], [-1, 0], **self._options)
-        self._held = [NO_SYMBOLS]
+        self._held = [self.reader.no_symbols]
         self._forget_paths()
 
     def _forget_paths(self) -> None:
@@ -135,20 +143,21 @@ class SmoothStream(OfdmStream):
     def flush(self) -> Iterator[Segment]:
         if self.reader.time > self._sent:
             yield self._smooth(self.reader.time, real_time=False)  # The gap leaves time to learn.
-        self._held = [NO_SYMBOLS]
+        self._held = [self.reader.no_symbols]
         self.restart_pattern()
 
     def _smooth(self, last: int, real_time: bool) -> Segment:
         # A short last batch looks further back, so that its window is as long as the others.
         begin = min(self._sent, last - self._hop) - self._margin
         self._held = [between(joined(self._held), begin, math.inf)]
-        window = between(self._held[0], begin, last + self._margin)
+        window = without_gaps(between(self._held[0], begin, last + self._margin))
         if not len(window.times):
             return self._segment(last)
         self._estimate = self._warm_start = estimate_batch(
             window, *self._checked, self._warm_start, real_time
         )
-        return self._segment(last, Report(self._sent, _mean_power(window.received)))
+        report = Report(self._sent, _mean_power(window.received))
+        return self._segment(last, report, between(window, self._sent, last))
 
 
 class TrackStream(OfdmStream):
@@ -166,6 +175,8 @@ class TrackStream(OfdmStream):
 
     def push(self, symbols: NDArray[Any]) -> Iterator[Segment]:
         found = self.reader.read(symbols)
+        if not found.received.all():  # One at a time, so that it does not matter how many came together.
+            found = joined([without_gaps(between(found, time, time + 1)) for time in found.times])
         edges = [*found.times.astype(int).tolist(), self.reader.time]
         if edges[0] > self._sent:
             yield self._segment(edges[0])
@@ -183,7 +194,7 @@ class TrackStream(OfdmStream):
             if self._updates == due:
                 report, self._recent = Report(edges[done - 1], _mean_power(np.concatenate(self._recent))), []
             self._estimate = self._tracker._follow(run)
-            yield self._segment(edges[done], report)
+            yield self._segment(edges[done], report, run)
 
     def flush(self) -> Iterator[Segment]:
         self._tracker._restart()
@@ -201,10 +212,12 @@ def snr_db(pilot_power: float, noise_var: float) -> float:
 
 
 def impulse_response(estimate: OfdmEstimate, times: NDArray[Any], fft_len: int, taps: range) -> NDArray[Any]:
-    """The channel (T, taps) at whole-sample delays: the inverse FFT of its response on all carriers."""
+    """The channel (T, taps, ...) at whole-sample delays: the inverse FFT of its response on all carriers."""
     response = estimate.response(np.arange(fft_len) - fft_len // 2, times, single=True)
-    return fft.ifft(fft.ifftshift(response, 1)).take(np.arange(taps.start, taps.stop), 1, mode="wrap")
+    return fft.ifft(fft.ifftshift(response, 1), axis=1).take(np.arange(taps.start, taps.stop), 1, mode="wrap")
 
 
 def _mean_power(values: NDArray[Any]) -> float:
-    return float(np.square(values.view(float)).sum()) / len(values)
+    """Of the values that were heard."""
+    count = np.count_nonzero(values) if values.ndim > 1 else len(values)
+    return float(np.square(values.view(float)).sum()) / count
