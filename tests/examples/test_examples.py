@@ -43,3 +43,14 @@ def test_bursts_come_out_as_sent():
         fg.wait_until(lambda: end.nitems_read(0) >= 6 * length)
     bursts = fg.read(end).data[: 6 * length].reshape(6, length)
     assert max(fg.nmse_db(burst, np.array(top.payload)) for burst in bursts) < -12
+
+
+def test_two_antennas_separate_two_streams():
+    top, ends = fg.example("mimo_loopback"), [blocks.vector_sink_c() for _ in range(4)]
+    for start, end in zip([top.qpsk_0, top.qpsk_1, (top.remover, 0), (top.remover, 1)], ends, strict=True):
+        top.connect(start, end)
+    with fg.running(top):
+        fg.wait_until(lambda: min(end.nitems_read(0) for end in ends) >= 50_000)
+    sent, found = np.reshape([fg.read(end).data[:50_000] for end in ends], (2, 2, -1)).view(np.float32)
+    assert np.mean(sent * found < 0) < 0.01
+    assert top.probe.nmse_db() < -top.snr_db
