@@ -193,3 +193,13 @@ def test_numpy_skts_equals_dense_algebra_with_exhaustive_search(rng):
         exists = choices[np.argmin([expected_residual(choice, *state) for choice in choices])]
     expected, _ = given(exists, np.mean(abs(given(exists, rough)[0]) ** 2, 0))
     assert_allclose(numpy_skts.numpy_skts(y, matrices, (4, 2), 0.8, 0.5, beam=35), expected, atol=1e-10)
+
+
+def test_simultaneous_omp_finds_a_support_too_faint_for_one_antenna():
+    rng = np.random.default_rng(0)
+    matrix, support = complex_normal(rng, (20, 100)), [7, 42, 77]
+    y = 0.5 * complex_normal(rng, (200, 3)) @ matrix[:, support].T + complex_normal(rng, (200, 20))
+    signal = pursuit.simultaneous_omp(y, matrix, 1, ridge=0)
+    assert list(np.flatnonzero(signal.any(0))) == support
+    np.testing.assert_allclose(signal[:, support].T, np.linalg.pinv(matrix[:, support]) @ y.T, atol=1e-9)
+    assert list(np.flatnonzero(pursuit.simultaneous_omp(y[:1], matrix, 1))) != support

@@ -93,3 +93,13 @@ def test_unknown_part_is_named(capsys):
 def test_a_failure_in_a_fresh_process_is_reported():
     with pytest.raises(ChildProcessError, match="ZeroDivisionError"):
         in_fresh_process(partial(divmod, 1, 0))
+
+
+def test_antennas_report_time_and_memory(capsys):
+    rows = benchmark(capsys, "antennas")
+    for name in ["estimate_ofdm", "OfdmTracker"]:
+        one, two = (
+            rows[f"{name}, {count}: time for 30 pilot symbols"] for count in ("1 antenna", "2 antennas")
+        )
+        assert rows[f"{name}, 2 antennas: time"] == pytest.approx(two / one, rel=0.02)
+        assert rows[f"{name}, 2 antennas: peak memory"] > 0

@@ -41,6 +41,7 @@ ORDERINGS = {
     "mri": ["oracle bpdn", "skts bpdn", "auto bpdn"],
     "accuracy": ["bound causal-bound", "auto wiener", "auto-track interpolation", "wiener-span wiener"],
     "pilots": ["bound auto", "auto wiener"],
+    "antennas": ["bound auto", "auto auto-alone", "auto somp"],
 }
 
 

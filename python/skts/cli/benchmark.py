@@ -10,7 +10,7 @@ from ..estimation import checks
 from ..experiments.extras import require
 from ._table import print_table
 
-_PARTS = ("flowgraphs", "sounders", "estimators", "latency", "scaling", "soak")
+_PARTS = ("flowgraphs", "sounders", "estimators", "latency", "scaling", "antennas", "soak")
 _WITH_GNURADIO = ("flowgraphs", "sounders", "soak")
 
 

@@ -142,6 +142,25 @@ def sounding(
     return Sounding(received, values, carriers, band, profile, gains, doppler, noise_var)
 
 
+def array_sounding(
+    rng: np.random.Generator,
+    profile: DelayProfile,
+    snr_db: float,
+    doppler_rate: float,
+    pilots: int,
+    length: int,
+    antennas: int,
+) -> list[Sounding]:
+    """A `sounding` for each antenna, with the same pilots and delays, but its own fading and noise."""
+    first = sounding(rng, profile, snr_db, doppler_rate, pilots, length)
+    columns, cases = first.pilots[..., None] * steering(first.carriers, profile.delays), [first]
+    for _ in range(1, antennas):
+        gains = Jakes(len(profile.delays), rng).at(first.doppler * symbol_times(length)) * profile.powers**0.5
+        clean = (columns @ gains[::PILOT_EVERY, :, None])[..., 0]
+        cases.append(replace(first, gains=gains, received=noisy(rng, clean, first.noise_var)))
+    return cases
+
+
 def symbol_times(length: int) -> NDArray[Any]:
     """The numbers of all OFDM symbols from the first of `length` pilot symbols to the last."""
     return np.arange(PILOT_EVERY * (length - 1) + 1)

@@ -1,12 +1,14 @@
 """Sparse recovery one snapshot at a time: OMP, BPDN and re-weighted l1 dynamic filtering.
 
-Each takes y (T, N) and matrices (T, N, M), and returns the signal (T, M).
+Each takes y (T, N) and matrices (T, N, M), and returns the signal (T, M). In simultaneous OMP the snapshots
+are antennas, which share one matrix and one support.
 """
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammainccinv
 
 from ..extras import require
 
@@ -30,6 +32,36 @@ def omp(y: NDArray[Any], matrices: NDArray[Any], sparsity: int, noise_var: float
             residual = residual - span[:, -1] * np.vdot(span[:, -1], residual)
         if support:
             estimate[support] = np.linalg.lstsq(matrix[:, support], observed, rcond=None)[0]
+    return signal
+
+
+def simultaneous_omp(
+    y: NDArray[Any], matrix: NDArray[Any], noise_var: float, *, false_alarm: float = 1e-4, ridge: float = 4.0
+) -> NDArray[np.complex128]:
+    """OMP that adds the column with the most energy in the residuals of all antennas, y (A, N), together.
+
+    It stops at a column whose energy noise alone exceeds with the probability `false_alarm`. With a `ridge`
+    of 1, the gains are the posterior mean for equally strong paths; with 0, least squares. The defaults
+    did best, of 36 settings with the grid of delays, on EVA at 20 dB, 1 to 32 antennas and 12 to 64 pilots.
+    """
+    antennas, count = y.shape
+    directions = (matrix / np.linalg.norm(matrix, axis=0)).conj()
+    least = noise_var * gammainccinv(antennas, false_alarm)
+    signal, residual = np.zeros((antennas, matrix.shape[1]), complex), y
+    support: list[int] = []
+    while len(support) < count:
+        energies = (abs(residual @ directions) ** 2).sum(0)
+        if energies.max() <= least:
+            break
+        support.append(int(energies.argmax()))
+        span = np.linalg.qr(matrix[:, support])[0]
+        residual = y - y @ span.conj() @ span.T
+    if support:
+        columns = matrix[:, support]
+        gram = columns.conj().T @ columns
+        power = np.vdot(y, y).real / antennas / np.trace(gram).real
+        gram += ridge * noise_var / power * np.eye(len(support))
+        signal[:, support] = np.linalg.solve(gram, columns.conj().T @ y.T).T
     return signal
 
 

@@ -18,6 +18,7 @@ NAMES = {
     "mri": "mri",
     "accuracy": "accuracy",
     "pilots": "pilots",
+    "antennas": "antennas",
 }
 LINKS = {
     "dvbt": "links.dvbt",
