@@ -59,7 +59,13 @@ def test_dvbt_delivers_in_fast_fading_and_reaches_the_standards_threshold(capfd)
 
 
 def test_ofdm_speed_times_each_receiver(capfd):
-    assert [0 < float(cell) < 1e3 for cell in compare(capfd, "ofdm-speed").values()] == [True] * 4
+    assert [0 < float(cell) < 1e3 for cell in compare(capfd, "ofdm-speed").values()] == [True] * 11
+
+
+def test_more_antennas_lose_fewer_packets(capfd):
+    lost = {row: float(cell) for (_, row, _), cell in compare(capfd, "diversity").items()}
+    assert lost["Four"] <= lost["Two"] < lost["One"]
+    assert all(share <= lost["One"] for share in lost.values())
 
 
 @pytest.mark.parametrize("option", ["--trials=0", "--jobs=0", "--seed=-1"])

@@ -38,6 +38,20 @@ def test_loopback_delivers_and_its_sliders_act(tmp_path):
     assert_whole_packets(tmp_path / "out", top.packet_len)
 
 
+def test_two_antennas_deliver_more_than_one_and_go_on_without_the_second(tmp_path):
+    top = fg.example("diversity_link", output=str(tmp_path / "out"))
+    with fg.running(top):
+        top.throttle.set_sample_rate(2e6)
+        wait_for_packets(top, 40)
+        # In this order, the lone receiver's count is of no fewer frames.
+        failed, detected = top.receiver.crcs_failed(), top.receiver.frames_detected()
+        fg.wait_until(lambda: top.lone_receiver.frames_detected() >= detected)
+        assert top.lone_receiver.crcs_failed() > failed
+        top.set_loss(60)
+        wait_for_packets(top, 5)
+    assert_whole_packets(tmp_path / "out", top.packet_len)
+
+
 def test_ours_beats_stock_side_by_side(tmp_path):
     top = fg.example("stock_beside_skts", output=str(tmp_path / "out"))
     with fg.running(top):

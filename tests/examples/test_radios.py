@@ -85,6 +85,21 @@ def test_receiver_delivers_what_was_sent_at_one_megasample(name, parameters, tmp
     assert (tmp_path / "out").read_bytes() == b"".join(packets)
 
 
+def test_two_channels_are_tuned_alike_and_either_one_delivers(tmp_path):
+    packets = random_packets([1500] * 2)
+    sent = send(skts.sparse_ofdm_tx(skts.PilotPattern.random(512, 12, occupied=400), 64, "64qam"), packets)
+    frames = np.pad(sent.data.reshape(2, -1), ((0, 0), (1000, 5000)))
+    heard = np.kron(np.eye(2), np.ones(frames.shape[1])) * frames.ravel()
+    with radios.mocked(lambda _: heard + 0.01 * fg.noise(0, *heard.shape)):
+        top = fg.example("uhd_diversity_receive", output=str(tmp_path / "out"), frequency=868e6)
+    with fg.running(top):
+        top.set_live_gain(35)
+        fg.wait_until(lambda: (tmp_path / "out").stat().st_size == 3000)
+    assert (tmp_path / "out").read_bytes() == b"".join(packets)
+    for settings in top.radio.channels:
+        assert (settings["frequency"], settings["gain"], settings["antenna"]) == (868e6, 35, "RX2")
+
+
 @pytest.mark.parametrize("path", fg.EXAMPLES, ids=lambda path: path.stem)
 def test_snippets_are_of_the_kinds_that_every_release_calls(path):
     """GRC before 3.10.5.1 silently leaves out the section init_before_blocks."""

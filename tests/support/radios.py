@@ -6,6 +6,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import gnuradio
+import numpy as np
 from gnuradio import blocks, gr
 
 from support import flowgraph as fg
@@ -36,20 +37,22 @@ DEVICES = {
 
 
 class Radio(gr.hier_block2):
-    """Receives `air(rate)` once, or swallows what is sent."""
+    """Receives `air(rate)` once, or swallows what is sent. With several channels, that has a row for each."""
 
-    def __init__(self, device, direction, air):
-        none, one = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 8)
-        super().__init__("radio", *((one, none) if direction == "tx" else (none, one)))
-        self.limits, self.air, self.settings = DEVICES[device, direction], air, {}
+    def __init__(self, device, direction, air, channels=1):
+        none, ports = gr.io_signature(0, 0, 0), gr.io_signature(channels, channels, 8)
+        super().__init__("radio", *((ports, none) if direction == "tx" else (none, ports)))
+        self.limits, self.air, self.channels = DEVICES[device, direction], air, [{} for _ in range(channels)]
+        self.settings = self.channels[0]
         if direction == "tx":
             self.stream = blocks.null_sink(8)
             self.connect(self, blocks.throttle(8, 1e6), self.stream)
         else:
-            self.stream = fg.source([0j])
-            self.connect(self.stream, self)
+            self.sources = [fg.source([0j]) for _ in range(channels)]
+            for port, source in enumerate(self.sources):
+                self.connect(source, (self, port))
 
-    def set(self, name, value):
+    def set(self, name, value, channel=0):
         limits = self.limits
         if name == "frequency":  # A driver may tune as near as it can, and carry on.
             value = min(max(value, limits.frequencies[0]), limits.frequencies[1])
@@ -62,9 +65,10 @@ class Radio(gr.hier_block2):
         }.get(name, lambda: not value)  # Of corrections and automatic modes, only "off" is safe.
         if not allowed():
             raise ValueError(f"unsupported {name}: {value!r}")
-        self.settings[name] = value
+        self.channels[channel][name] = value
         if name == "rate" and self.air:
-            self.stream.set_data(self.air(value).tolist())
+            for source, samples in zip(self.sources, np.atleast_2d(self.air(value)), strict=True):
+                source.set_data(samples.tolist())
 
 
 class SoapyRadio(Radio):
@@ -82,13 +86,13 @@ class UhdRadio(Radio):
         self.set("rate", rate)
 
     def set_center_freq(self, frequency, channel):
-        self.set("frequency", frequency)
+        self.set("frequency", frequency, channel)
 
     def set_antenna(self, antenna, channel):
-        self.set("antenna", antenna)
+        self.set("antenna", antenna, channel)
 
     def set_gain(self, gain, channel):
-        self.set("gain", gain)
+        self.set("gain", gain, channel)
 
     def get_center_freq(self, channel):
         return self.settings["frequency"]
@@ -115,9 +119,10 @@ def mocked(air=None):
     opened = []
 
     def opener(kind, direction):
-        def open_radio(arguments, *_):
+        def open_radio(arguments, stream_args, *_):
+            channels = len(stream_args["channels"]) if kind is UhdRadio else 1
             device = arguments.removeprefix("driver=") if kind is SoapyRadio else "b200"
-            opened.append(kind(device, direction, air))
+            opened.append(kind(device, direction, air, channels))
             return opened[-1]
 
         return open_radio

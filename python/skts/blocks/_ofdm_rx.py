@@ -66,7 +66,7 @@ class OfdmReceiver(LinkReceiver[Frame]):
             return
         carriers, size = self.format.carriers, self.format.preamble.fft_len
         band = np.arange(carriers[0], carriers[-1] + 1)
-        noise_vars = getattr(frame.estimate, "noise_vars", frame.estimate.noise_var)
+        noise_vars = frame.estimate.noise_vars
         responses = frame.estimate.response(band, frame.burst.symbols // 2).reshape(len(band), -1).T
         # A taper keeps one path's sidelobes from hiding another.
         profiles = abs(fft.ifft(responses * np.hanning(len(band) + 2)[1:-1], size)) ** 2

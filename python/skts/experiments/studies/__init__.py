@@ -21,6 +21,7 @@ NAMES = {
     "antennas": "antennas",
 }
 LINKS = {
+    "diversity": "links.diversity",
     "dvbt": "links.dvbt",
     "ofdm-speed": "links.ofdm_speed",
     "single-carrier": "links.single_carrier",

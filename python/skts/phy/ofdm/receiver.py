@@ -1,6 +1,6 @@
 """Finds the frames in a stream of samples, whatever their format."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -200,37 +200,44 @@ class Receiver:
 
     def _read(self, peak: int, read: _Read) -> Generator[int, None, Frame | None]:
         """The frame whose preamble is near `peak`, if any, in the samples that `read` gives."""
-        preamble, origin = self._preamble, peak - self._preamble.margin
-        usual = None if self._last_start is None else self._last_start - origin
-        samples = read(origin, self._end(peak, len(preamble.words)) + preamble.margin)
-        best = None
-        for offset, cfo_bins, alone in self._timings(samples, usual):
-            start = origin + offset
-            yield self._end(start, self._format.opening)
-            frame = Frame(self._burst(read, start, cfo_bins, alone, self._format.opening))
-            if header := self._format.read_header(frame.burst):
-                yield self._end(start, header.symbols)
-                frame = self._format.read_payload(
-                    self._burst(read, start, cfo_bins, alone, header.symbols), header
-                )
-            if frame.packet is not None:
-                return frame
-            best = max(best, frame, key=_progress)
+        best = yield from self._read_at(peak, read, None)
+        if self._shape and (best is None or best.packet is None):
+            for antenna, own_peak in self._clearest(peak, read):
+                frame = yield from self._read_at(own_peak, read, antenna)
+                if frame and frame.packet is not None:
+                    return frame
+                best = max(best, frame, key=_progress)
         return best
 
-    def _timings(self, samples: Array, usual: int | None) -> Iterator[tuple[int, float, int | None]]:
-        """The start and the CFO by all antennas; then by the clearest few alone, each with its number."""
+    def _clearest(self, peak: int, read: _Read) -> list[tuple[int, int]]:
+        """The few antennas whose own metrics are highest near `peak`, each with where."""
         preamble = self._preamble
-        if found := preamble.acquire(samples, self._dc_level, usual):
-            yield *found, None
-        if self._shape:
-            halves = samples[preamble.margin :][: preamble.fft_len]
-            metrics = [preamble.schmidl_cox_metric(heard)[0] for heard in halves.T]
-            for antenna in np.argsort(metrics)[::-1][:_MOST_ALONE].tolist():
-                if metrics[antenna] > preamble.threshold() and (
-                    found := preamble.acquire(samples[:, antenna], self._dc_level[antenna], usual)
-                ):
-                    yield *found, antenna
+        unread = 0 if self._last_start is None else min(peak, self._last_start + preamble.fft_len)
+        first = max(peak - preamble.margin, unread, 0)
+        samples = read(first, peak + preamble.margin + preamble.fft_len)
+        metrics = np.array([preamble.schmidl_cox_metric(heard) for heard in samples.T])
+        heights, peaks = metrics.max(1), (first + preamble.hop * metrics.argmax(1)).tolist()
+        order = np.argsort(-heights)[:_MOST_ALONE].tolist()
+        return [(antenna, peaks[antenna]) for antenna in order if heights[antenna] > preamble.threshold()]
+
+    def _read_at(self, peak: int, read: _Read, alone: int | None) -> Generator[int, None, Frame | None]:
+        """With all antennas, or with the one numbered `alone`."""
+        preamble, frame_format, dc = self._preamble, self._format, self._dc_level
+        origin = peak - preamble.margin
+        usual = None if self._last_start is None else self._last_start - origin
+        yield (end := self._end(peak, len(preamble.words)) + preamble.margin)
+        samples = read(origin, end)
+        if alone is not None:
+            samples, dc = samples[:, alone], dc[alone]
+        if (found := preamble.acquire(samples, dc, usual)) is None:
+            return None
+        start, cfo_bins = origin + found[0], found[1]
+        yield self._end(start, frame_format.opening)
+        opening = self._burst(read, start, cfo_bins, alone, frame_format.opening)
+        if (header := frame_format.read_header(opening)) is None:
+            return Frame(opening)
+        yield self._end(start, header.symbols)
+        return frame_format.read_payload(self._burst(read, start, cfo_bins, alone, header.symbols), header)
 
     def _burst(self, read: _Read, start: int, cfo_bins: float, alone: int | None, count: int) -> Burst:
         grid = self._preamble.demodulate(

@@ -187,7 +187,7 @@ class SparseFormat:
         error_var = estimate.error_var(self.carriers, times, single=True)
         if burst.grid.ndim == 2:
             return Channel(response, error_var + estimate.noise_var, estimate)
-        variance = error_var + np.float32(getattr(estimate, "noise_vars", 0))
+        variance = error_var + estimate.noise_vars.astype(np.float32)
         return Channel(np.moveaxis(response, -1, 0), np.moveaxis(variance, -1, 0), estimate)
 
     def known(self, count: int) -> NDArray[np.complex128]:
@@ -252,11 +252,7 @@ def _equalised(received: Array, channel: Channel, places: Array) -> tuple[Array,
 
 
 def _csi(received: Array, channel: Channel) -> Csi:
-    noise_vars = (
-        getattr(channel.estimate, "noise_vars", channel.estimate.noise_var)
-        if channel.estimate
-        else np.median(channel.variance, (-2, -1))
-    )
+    noise_vars = channel.estimate.noise_vars if channel.estimate else np.median(channel.variance, (-2, -1))
     return Csi.of(received, channel.response, noise_vars)
 
 
