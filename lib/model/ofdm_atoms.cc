@@ -7,10 +7,8 @@ namespace {
 
 using Single = std::complex<float>;
 
-constexpr Index kFewLanes = 3000;    // of columns, which are then quick to make and stay in the cache
-constexpr Index kTableAtoms = 16;    // with fewer, summing across the lanes costs more than a table saves
-constexpr Index kCachedLanes = 256;  // half of the first-level cache
-constexpr Index kMostRows = 64;      // at a time, which bounds the work space on the stack
+constexpr Index kFewLanes = 3000;  // of columns, which are then quick to make and stay in the cache
+constexpr Index kTableAtoms = 16;  // with fewer, summing across the lanes costs more than a table saves
 
 // How many of the last positions lie on one even grid, and each one's place on it.
 Indices grid_places(const Vec& positions) {
@@ -107,29 +105,17 @@ void OfdmOperator::analyse(const Atoms& atoms, Index t, const Lane* rows, Single
   interleave(work.data(), size, matched);
 }
 
-// A few rows at a time, which are used twice while they are in the cache.
 void OfdmOperator::round_trip(const Atoms& atoms, Index t, Single* gains, Lanes& work) const {
   if (atoms.table.empty()) return Operator::round_trip(atoms, t, gains, work);
   const Index size = atoms.positions.size(), width = lanes_for(size);
-  const Index most = kLanes * std::clamp<Index>(kCachedLanes / kLanes / width, 1, kMostRows / kLanes);
-  work.resize(std::max(count(work), 3 * width));
-  Lane *across = work.data(), *total = across + width, *part = total + width;
-  Single values[kMostRows];
-  across[width - 1] = {};
-  split(gains, size, across);
-  for (Index first = first_lane[t] * kLanes, left = counts[t]; left > 0; first += most, left -= most) {
-    const Index rows = std::min(most, left);
-    const auto row = [width, table = atoms.table.data(), entry = entry_.data() + first](Index n) {
-      return table + entry[n] * width;
-    };
-    correlate(row, width, across, rows,
-              [&values, by = magnitudes_[first / kLanes].data()](Index n, Single sum) {
-                values[n] = by[n] * by[n] * sum;
-              });
-    combine(row, width, values, rows, left == counts[t] ? total : part);
-    for (Index b = 0; b < width && left < counts[t]; ++b) total[b] = plus(total[b], part[b]);
-  }
-  interleave(total, size, gains);
+  work.resize(std::max(count(work), 2 * width));
+  work[width - 1] = {};
+  split(gains, size, work.data());
+  const int* entry = entry_.data() + first_lane[t] * kLanes;
+  project([=, table = atoms.table.data()](Index n) { return table + entry[n] * width; }, width, work.data(),
+          counts[t], [by = magnitudes_[first_lane[t]].data()](Index n) { return by[n] * by[n]; },
+          work.data() + width);
+  interleave(work.data() + width, size, gains);
 }
 
 CMat OfdmOperator::all_rows(const Atoms& atoms, Index t) const {
@@ -162,9 +148,8 @@ CMat OfdmOperator::gram(const Atoms& left, const Atoms& right) const {
 Grams OfdmOperator::grams(const Atoms& atoms) const {
   const Index size = atoms.positions.size();
   const Indices places = grid_places(atoms.positions);  // from the last atom backward
-  Indices by_lag(places.empty() ? 1 : places.back() + 1, -1), pair_of;
+  Indices by_lag(places.empty() ? 1 : places.back() + 1, -1), pair_of(size * size);
   CarrierBlocks::Pairs pairs;
-  pair_of.reserve(size * (size + 1) / 2);
   Meter::add(6 * size * size);
   for (Index l = 0; l < size; ++l) {
     const bool on_grid = size - l <= count(places);
@@ -172,21 +157,18 @@ Grams OfdmOperator::grams(const Atoms& atoms) const {
       Index once = -1;
       Index& pair = on_grid ? by_lag[places[size - 1 - l] - places[size - 1 - k]] : k == l ? by_lag[0] : once;
       if (pair < 0) pair = count(pairs), pairs.emplace_back(k, l);
-      pair_of.push_back(pair);
+      pair_of[k + l * size] = pair_of[l + k * size] = pair;
     }
   }
   const CMat sums = blocks_.sums(atoms.factor, atoms.factor, pairs, 3);
   Grams result{CMat(size, size), CMat(size, size), CMat(size, size)};
-  for (Index l = 0, next = 0; l < size; ++l) {
-    for (Index k = l; k < size; ++k, ++next) {
-      const Complex plain = sums(0, pair_of[next]), first = sums(1, pair_of[next]),
-                    second = sums(2, pair_of[next]);
-      result.aa(k, l) = plain;
-      result.aa(l, k) = std::conj(plain);
-      result.ad(k, l) = Complex(first.imag(), -first.real());
-      result.ad(l, k) = Complex(-first.imag(), -first.real());
-      result.dd(k, l) = second;
-      result.dd(l, k) = std::conj(second);
+  for (Index l = 0, n = 0; l < size; ++l) {
+    for (Index k = 0; k < size; ++k, ++n) {
+      const Complex* own = &sums(0, pair_of[n]);
+      const double sign = k < l ? -1 : 1;  // the upper triangle has the conjugate sums
+      result.aa(n) = {own[0].real(), sign * own[0].imag()};
+      result.ad(n) = {sign * own[1].imag(), -own[1].real()};
+      result.dd(n) = {own[2].real(), sign * own[2].imag()};
     }
   }
   return result;

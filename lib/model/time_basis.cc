@@ -4,6 +4,8 @@
 namespace skts {
 namespace {
 
+constexpr Index kLeastFolded = 12;  // with fewer symbols, two small eigenproblems are no faster than one
+
 // The correlation at a lag. Whole lags recur, and the Bessel function is slow, so they are remembered.
 class Correlation {
  public:
@@ -26,6 +28,42 @@ class Correlation {
   std::vector<double> known_;
 };
 
+// Whether the batch is the same backward, to within rounding.
+bool is_symmetric(const Vec& times, const Vec& share) {
+  const Index last = times.size() - 1;
+  const double rounding = 4 * std::numeric_limits<double>::epsilon() * (times(last) - times(0));
+  for (Index t = 0; t <= last / 2; ++t) {
+    if (std::abs(times(t) + times(last - t) - times(0) - times(last)) > rounding ||
+        share(t) != share(last - t))
+      return false;
+  }
+  return true;
+}
+
+// The eigenvalues and eigenvectors of factor^T factor, where factor factor^T is the same with its rows and
+// columns reversed. The eigenvectors of that are even or odd, and each kind is a problem of half the size.
+void eigen_by_parity(const Mat& factor, Vec& values, Mat& vectors) {
+  const Index size = factor.rows();
+  values.resize(0), vectors.resize(factor.cols(), size);
+  for (const double sign : {1, -1}) {
+    const Index half = (size + (sign > 0)) / 2;
+    Mat folded(factor.cols(), half), own_vectors;
+    for (Index t = 0; t < half; ++t) {
+      const double scale = 2 * t + 1 == size ? 0.5 : std::sqrt(0.5);
+      for (Index j = 0; j < factor.cols(); ++j)
+        folded(j, t) = scale * (factor(t, j) + sign * factor(size - 1 - t, j));
+    }
+    Vec own_values;
+    eigen(inner(folded, folded), own_values, own_vectors);
+    vectors.middleCols(values.size(), half) = product(folded, own_vectors);
+    values = join(values, own_values);
+  }
+  Indices order = descending(values);
+  order.resize(factor.cols());
+  values = gather(values, order), vectors = columns(vectors, order);
+  for (Index j = 0; j < vectors.cols(); ++j) vectors.col(j).normalize();
+}
+
 }  // namespace
 
 // A pivoted Cholesky factor of the correlation, rotated to be orthogonal under the shares.
@@ -47,7 +85,12 @@ TimeBasis::TimeBasis(const Vec& times, const Vec& share, double spread, double r
   factor.conservativeResize(Eigen::NoChange, count(pivots));
   pivots_ = gather(times, pivots);
   triangle_ = factor(pivots, Eigen::all);
-  eigen(inner(factor, Mat(share.asDiagonal() * factor)), values, rotation_);
+  const Mat weighted = share.cwiseSqrt().asDiagonal() * factor;
+  if (3 * factor.cols() > 2 * times.size() && times.size() >= kLeastFolded && is_symmetric(times, share)) {
+    eigen_by_parity(weighted, values, rotation_);
+  } else {
+    eigen(inner(weighted, weighted), values, rotation_);
+  }
   functions = product(factor, rotation_);
 }
 

@@ -226,6 +226,7 @@ using Single = std::complex<float>;
 template struct Kernels<double>;
 template struct Kernels<Complex>;
 template void Kernels<float>::add_ab(Out<float>, double, In<float>, In<float>);
+template void Kernels<float>::add_ahb(Out<float>, double, In<float>, In<float>);
 template void Kernels<Single>::add_ab(Out<Single>, double, In<Single>, In<Single>);
 
 Mat product(const Mat& a, const Mat& b) { return apply<double>(Kernels<double>::add_ab, a.rows(), a, b); }
@@ -257,7 +258,10 @@ double real_dot(const CMat& a, const CMat& b) {
 
 CMat scale_rows(const Vec& left, CMat matrix) { return std::move(matrix = left.asDiagonal() * matrix); }
 CMat scale_rows(const CVec& left, CMat matrix) { return std::move(matrix = left.asDiagonal() * matrix); }
-CMat scale_columns(CMat matrix, const Vec& right) { return std::move(matrix = matrix * right.asDiagonal()); }
+CMat scale_columns(CMat matrix, const Vec& right) {
+  for (Index j = 0; j < matrix.cols(); ++j) real_parts(matrix).col(j) *= right(j);
+  return matrix;
+}
 CMat scale_columns(CMat matrix, const CVec& right) { return std::move(matrix = matrix * right.asDiagonal()); }
 
 }  // namespace skts

@@ -11,12 +11,19 @@ struct Cirs {
         resolution(problem.op->resolution),
         complex(scan),
         power(complex.power()) {
+    repeat();
     if (problem.op->alias_period == 0) return;
     // On staggered combs a path's alias changes sign with each symbol, and would cancel it in a comparison.
     const Index top = place_of_max(pdp({}).data(), power.rows());
     for (Index g = 0; g < power.rows(); ++g) {
       if (2 * step * std::abs(g - top) > problem.op->alias_period) power.row(g).setZero();
     }
+    repeat();
+  }
+
+  void repeat() {
+    twice.resize(2 * power.rows(), power.cols());
+    twice.topRows(power.rows()) = twice.bottomRows(power.rows()) = power;
   }
 
   // The PDP once `timing` is taken out.
@@ -24,9 +31,8 @@ struct Cirs {
     const Index bins = power.rows();
     Eigen::ArrayXf total = Eigen::ArrayXf::Zero(bins);
     for (Index t = 0; t < times.size(); ++t) {
-      const Index shift = (std::lround(timing.at(times(t)) / step) % bins + bins) % bins;
-      total.head(bins - shift) += power.col(t).tail(bins - shift);
-      total.tail(shift) += power.col(t).head(shift);
+      const Index shift = std::lround(timing.at(times(t)) / step) % bins;
+      total += twice.col(t).segment(shift < 0 ? shift + bins : shift, bins);
     }
     return total;
   }
@@ -53,7 +59,7 @@ struct Cirs {
   const Vec& times;
   double step, resolution;
   const Scan& complex;
-  Eigen::ArrayXXf power;
+  Eigen::ArrayXXf power, twice;  // the latter holds every circular shift
 };
 
 // How well the peaks of each symbol's CIR match the next few, at each shift between them.

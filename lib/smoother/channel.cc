@@ -11,8 +11,9 @@ template <class Scalar>
 using Strip = Eigen::Map<Matrix<Scalar>, 0, Eigen::OuterStride<>>;
 
 bool is_run(const Eigen::Ref<const IVec>& carriers) {
-  const Index size = carriers.size();
-  return size > 0 && ((carriers.tail(size - 1) - carriers.head(size - 1)).array() == 1).all();
+  std::int64_t faults = carriers.size() == 0;
+  for (Index c = 1; c < carriers.size(); ++c) faults |= carriers(c) - carriers(c - 1) - 1;
+  return faults == 0;
 }
 
 // exp(-2 pi i carriers delays / fft_len), (C, K).
@@ -32,36 +33,73 @@ Matrix<std::complex<Real>> atom_rows(const Vec& delays, Index fft_len,
   return result;
 }
 
-// Column n becomes column 0 times step^n, entry by entry. Doubling keeps the rounding errors from adding up.
-template <class Scalar>
-void fill_powers(Eigen::Ref<Matrix<Scalar>> table, CVec& step) {
-  for (Index done = 1; done < table.cols(); done *= 2, step = step.cwiseProduct(step)) {
-    const Eigen::Matrix<Scalar, Eigen::Dynamic, 1> by = step.cast<Scalar>();
-    for (Index n = 0; n < std::min(done, table.cols() - done); ++n)
-      table.col(done + n) = table.col(n).cwiseProduct(by);
+// Complex columns, each as a column of real parts and then one of imaginary parts.
+template <class Real>
+void multiply(Real* out, const Real* a, const Real* b, Index size) {
+#pragma omp simd
+  for (Index k = 0; k < size; ++k) {
+    const Real re = a[k] * b[k] - a[size + k] * b[size + k], im = a[k] * b[size + k] + a[size + k] * b[k];
+    out[k] = re, out[size + k] = im;
+  }
+}
+
+// Sets `count` such columns to start step^n, entry by entry. Doubling keeps the rounding errors from adding
+// up.
+template <class Real>
+void fill_powers(Real* table, Index count, const Mat& start, Mat& step) {
+  const Index size = step.rows();
+  std::copy_n(start.data(), 2 * size, table);
+  Matrix<Real> by;
+  for (Index done = 1; done < count; done *= 2, multiply(step.data(), step.data(), step.data(), size)) {
+    by = step.cast<Real>();
+    for (Index n = 0; n < std::min(done, count - done); ++n)
+      multiply(table + 2 * size * (done + n), table + 2 * size * n, by.data(), size);
   }
 }
 
 // out(c, t) = sum_k gains(k, t) exp(-2 pi i (first + c) delays(k) / fft_len). With few times the atoms' rows
-// would cost more than their product, so c is split into kFine a + b, and the gains take the factor of a.
+// would cost more than their product. So the run is cut into pieces, and the gains take the phasors of each
+// one's middle. Those of the kHalf offsets to each side are conjugate, which leaves a real product.
 template <class Scalar>
 void fill_run(const Vec& delays, Index fft_len, const CMat& gains, std::int64_t first, Strip<Scalar> out) {
-  constexpr Index kFine = 32;
-  const Index width = out.rows(), pieces = (width + kFine - 1) / kFine, length = gains.cols();
-  const Vec angles = -kTau / static_cast<double>(fft_len) * delays;
-  const CVec start = (static_cast<double>(first) * angles).unaryExpr(&cis);
-  CVec step = angles.unaryExpr(&cis);
-  Matrix<Scalar> fine(delays.size(), kFine), coarse(delays.size(), pieces * length);
-  fine.col(0).setOnes();
-  fill_powers<Scalar>(fine, step);
-  for (Index t = 0; t < length; ++t) {
-    CVec stride = step;
-    coarse.col(t * pieces) = gains.col(t).cwiseProduct(start).cast<Scalar>();
-    fill_powers<Scalar>(coarse.middleCols(t * pieces, pieces), stride);
+  using Real = typename Scalar::value_type;
+  constexpr Index kHalf = 16;
+  const Index atoms = delays.size(), width = out.rows(), pieces = (width - 1) / (2 * kHalf) + 1;
+  Mat half(atoms, 2), step(atoms, 2), middle(atoms, 2), start(atoms, 2);
+  for (Index k = 0; k < atoms; ++k) {
+    const Complex value = cis(-kPi / static_cast<double>(fft_len) * delays(k));
+    half(k, 0) = value.real(), half(k, 1) = value.imag();
   }
-  Matrix<Scalar> sums = Matrix<Scalar>::Zero(kFine, coarse.cols());
-  Kernels<Scalar>::add_ab(sums, 1, Matrix<Scalar>(fine.transpose()), coarse);
-  for (Index t = 0; t < length; ++t) std::copy_n(&sums(0, t * pieces), width, &out(0, t));
+  // The first middle lies an odd number of half carriers from zero.
+  const std::int64_t halves = 2 * (first + kHalf) - 1;
+  middle = step = half;
+  for (std::int64_t bits = std::abs(halves) / 2; bits > 0; bits /= 2) {
+    multiply(step.data(), step.data(), step.data(), atoms);
+    if (bits % 2) multiply(middle.data(), middle.data(), step.data(), atoms);
+  }
+  if (halves < 0) middle.col(1) *= -1;
+
+  Matrix<Real> fine(atoms, 2 * kHalf), coarse(atoms, 2 * pieces * gains.cols());
+  multiply(step.data(), half.data(), half.data(), atoms);
+  fill_powers(fine.data(), kHalf, half, step);
+  multiply(step.data(), step.data(), step.data(), atoms);
+  for (Index t = 0; t < gains.cols(); ++t) {
+    start.col(0) = gains.col(t).real(), start.col(1) = gains.col(t).imag();
+    multiply(start.data(), start.data(), middle.data(), atoms);
+    fill_powers(coarse.data() + 2 * atoms * pieces * t, pieces, start, half = step);
+  }
+  Matrix<Real> sums = Matrix<Real>::Zero(2 * kHalf, coarse.cols());
+  Kernels<Real>::add_ahb(sums, 1, fine, coarse);
+  for (Index n = 0; n < pieces * gains.cols(); ++n) {
+    const Real *re = &sums(0, 2 * n), *im = &sums(0, 2 * n + 1);
+    const Index top = n % pieces * 2 * kHalf;
+    Scalar* to = &out(top, n / pieces);
+    for (Index j = 0; j < kHalf; ++j) {
+      if (top + kHalf - 1 - j < width)
+        to[kHalf - 1 - j] = {re[2 * j] + im[2 * j + 1], im[2 * j] - re[2 * j + 1]};
+      if (top + kHalf + j < width) to[kHalf + j] = {re[2 * j] - im[2 * j + 1], im[2 * j] + re[2 * j + 1]};
+    }
+  }
 }
 
 // Likewise for any carriers.

@@ -3,10 +3,24 @@
 namespace skts {
 namespace {
 
-// Column i of `out` += column j of `a` times `b`, entry by entry.
-void add_products(CMat& out, Index i, const CMat& a, Index j, const Complex* b) {
-  out.col(i) += a.col(j).cwiseProduct(Eigen::Map<const CVec>(b, out.rows()));
+// out += the sum over j below `terms` of column j of `a` times that of `b`, entry by entry. The columns have
+// `size` entries, and those of `a` lie `step` columns apart.
+void add_products(Complex* out, Index size, const Complex* a, const Complex* b, Index terms = 1,
+                  Index step = 1) {
+  using Pair = Eigen::Array2cd;  // fills a vector register
+  const auto sum = [&](auto total, Index n) {
+    using Part = decltype(total);
+    total = Eigen::Map<const Part>(out + n);
+    for (Index j = 0; j < terms; ++j)
+      total += Eigen::Map<const Part>(a + n + j * step * size) * Eigen::Map<const Part>(b + n + j * size);
+    Eigen::Map<Part>(out + n) = total;
+  };
+  for (Index n = 0; n + 1 < size; n += 2) sum(Pair(), n);
+  if (size % 2) sum(Eigen::Array<Complex, 1, 1>(), size - 1);
 }
+
+// Column j of a matrix that may have no rows.
+Complex* column(CMat& matrix, Index j) { return matrix.data() + j * matrix.rows(); }
 
 void reduce_covariances(ModeStates& states, const Vec& fall, const CMat& spread) {
   for (Index m = 0; m < count(states); ++m) {
@@ -33,11 +47,14 @@ void LaggedErrors::measure() {
   Meter::add(cross.size() + among.size() + 2 * kOrder * kOrder * cross.rows());
   fall_ = precisions.col(0).array() / (1 + precisions.col(0).array() * prior_.array());
   spread_ = cross.leftCols(kOrder);
-  const CMat own = among.leftCols(size);
+  CMat own = among.leftCols(size);
+  const Index modes = own.rows();
   for (Index i = 0; i < size; ++i) {
     const CVec factor = -own.col(i).conjugate().cwiseProduct(fall_);
-    for (Index a = 0; a < kOrder; ++a) add_products(cross, a + kOrder * i, spread_, a, factor.data());
-    for (Index l = 0; l < size; ++l) add_products(among, l + size * i, own, l, factor.data());
+    for (Index a = 0; a < kOrder; ++a)
+      add_products(column(cross, a + kOrder * i), modes, column(spread_, a), factor.data());
+    for (Index l = 0; l < size; ++l)
+      add_products(column(among, l + size * i), modes, column(own, l), factor.data());
   }
 }
 
@@ -81,10 +98,8 @@ double LaggedErrors::variance(Index n) const {
 void LaggedErrors::precondition() {
   const Index size = next_.length();
   descent_.setZero(rest_.rows(), size);
-  for (Index j = 0; j < size; ++j) {
-    for (Index i = 0; i < size; ++i)
-      add_products(descent_, i, next_.among, i + size * j, rest_.data() + j * rest_.rows());
-  }
+  for (Index i = 0; i < size; ++i)
+    add_products(column(descent_, i), rest_.rows(), column(next_.among, i), rest_.data(), size, size);
 }
 
 // (among^-1 + A^H A - precisions) change = A^H innovations, plus what the last solve left. Each
@@ -108,13 +123,14 @@ double LaggedErrors::solve(const CVec& innovations, CVec& weighted, bool rough) 
       past_rows_[j - 1].normal(direction_.data() + j * modes, image_.data() + j * modes);
     descent_ = image_ + dual_ - direction_.cwiseProduct(next_.precisions);
     const double length = left / real_dot(direction_, descent_);
-    change_ += length * direction_, pull_ += length * dual_;
-    bent_ += length * image_, rest_ -= length * descent_;
+    real_parts(change_) += length * real_parts(direction_), real_parts(pull_) += length * real_parts(dual_);
+    real_parts(bent_) += length * real_parts(image_), real_parts(rest_) -= length * real_parts(descent_);
     weighted -= length * rows_;
     cost -= length * left;
     precondition();
     const double last = std::exchange(left, real_dot(rest_, descent_));
-    direction_ = descent_ + left / last * direction_, dual_ = rest_ + left / last * dual_;
+    real_parts(direction_) = real_parts(descent_) + left / last * real_parts(direction_);
+    real_parts(dual_) = real_parts(rest_) + left / last * real_parts(dual_);
   }
   // Summed from its parts, since `cost` is the difference of two numbers that may be far larger.
   double earlier = 0;
@@ -128,8 +144,8 @@ void LaggedErrors::commit(ModeStates& states) {
   const Index modes = count(states), size = next_.length();
   reduce_covariances(states, fall_, spread_);
   spread_.setZero();
-  for (Index j = 0; j < kOrder * size; ++j)
-    add_products(spread_, j % kOrder, next_.cross, j, pull_.data() + j / kOrder * modes);
+  for (Index a = 0; a < kOrder; ++a)
+    add_products(column(spread_, a), modes, column(next_.cross, a), pull_.data(), size, kOrder);
   for (Index m = 0; m < modes; ++m) states[m].mean += spread_.row(m).transpose();
   if (depth_ == 1) return;
 

@@ -66,10 +66,15 @@ inline void transpose(const Lane* const* rows, Index first, Vector* out) {
 // `Width` lanes from `first` on. Fewer than a block take turns among several sums, which need not wait for
 // each other.
 template <Index Width, class Column>
-void combine_from(const Column& column, Index first, const std::complex<float>* by, Index size, Lane* out) {
+void combine_from(const Column& column, Index first, const std::complex<float>* by, Index size, Lane* out,
+                  bool onto) {
   constexpr Index kTurns = kBlock / Width;
   Vector re[kBlock], im[kBlock];
   for (Index j = 0; j < kBlock; ++j) re[j] = im[j] = nothing();
+#pragma GCC unroll 4
+  for (Index j = 0; j < Width; ++j) {
+    if (onto) re[j] = load(out[first + j].re), im[j] = load(out[first + j].im);
+  }
   const auto add = [&](Index k, Index sum) {
     const Lane* lanes = column(k) + first;
     const float a = by[k].real(), b = by[k].imag();
@@ -136,14 +141,15 @@ inline void transpose_conjugate(const Lane* const* rows, Index size, const Float
   }
 }
 
-// out = the sum over k below `size` of by[k] column(k)
+// out = the sum over k below `size` of by[k] column(k), or with `onto` out += that
 template <class Column>
-void combine(const Column& column, Index lanes, const std::complex<float>* by, Index size, Lane* out) {
+void combine(const Column& column, Index lanes, const std::complex<float>* by, Index size, Lane* out,
+             bool onto = false) {
   using namespace lane_detail;
   Index b = 0;
-  for (; b + kBlock <= lanes; b += kBlock) combine_from<kBlock>(column, b, by, size, out);
-  for (; b + 2 <= lanes; b += 2) combine_from<2>(column, b, by, size, out);
-  if (b < lanes) combine_from<1>(column, b, by, size, out);
+  for (; b + kBlock <= lanes; b += kBlock) combine_from<kBlock>(column, b, by, size, out, onto);
+  for (; b + 2 <= lanes; b += 2) combine_from<2>(column, b, by, size, out, onto);
+  if (b < lanes) combine_from<1>(column, b, by, size, out, onto);
 }
 
 // Calls take(k, column(k)^H vector) for each k below `size`.
@@ -170,6 +176,23 @@ void correlate(const Column& column, Index lanes, const Lane* vector, Index size
     for (Index j = 0; j < kBlock; ++j) {
       if (k + j < size) take(k + j, sums[j]);
     }
+  }
+}
+
+// out = the sum over k below `size` of weight(k) column(k) column(k)^H vector. It takes a few columns at a
+// time, and uses them twice while they are in the first-level cache.
+template <class Column, class Weight>
+void project(const Column& column, Index lanes, const Lane* vector, Index size, const Weight& weight,
+             Lane* out) {
+  constexpr Index kCachedLanes = 256, kMost = 32;
+  const Index most = std::clamp(kCachedLanes / std::max<Index>(lanes, 1) / kLanes * kLanes, kLanes, kMost);
+  std::complex<float> sums[kMost];
+  for (Index first = 0; first == 0 || first < size; first += most) {
+    const auto own = [&column, first](Index k) { return column(first + k); };
+    const Index some = std::min(most, size - first);
+    correlate(own, lanes, vector, some,
+              [&](Index k, std::complex<float> sum) { sums[k] = weight(first + k) * sum; });
+    combine(own, lanes, sums, some, out, first > 0);
   }
 }
 

@@ -10,7 +10,8 @@ using In = const Eigen::Ref<const Matrix<Scalar>>&;
 template <class Scalar>
 using Out = Eigen::Ref<Matrix<Scalar>>;
 
-// These allocate nothing. All exist for double and Complex, and `add_ab` for single precision too.
+// These allocate nothing. All exist for double and Complex, and `add_ab` for single precision too, as does
+// the real `add_ahb`.
 template <class Scalar>
 struct Kernels {
   // out += scale a b, out += scale a^H b and out += scale a b^H.
@@ -32,6 +33,12 @@ CMat inner(const CMat& a, const CMat& b);
 Mat real_inner(const CMat& a, const CMat& b);
 // Its trace.
 double real_dot(const CMat& a, const CMat& b);
+
+// The real and imaginary parts in alternate rows. Eigen multiplies these by a real number with vector
+// instructions, and complex numbers without.
+inline Eigen::Map<Mat> real_parts(CMat& m) {
+  return {reinterpret_cast<double*>(m.data()), 2 * m.rows(), m.cols()};
+}
 
 // diag(left) matrix, and matrix diag(right)
 CMat scale_rows(const Vec& left, CMat matrix);
