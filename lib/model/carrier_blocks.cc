@@ -76,14 +76,11 @@ Split CarrierBlocks::factor(const Vec& delays) const {
 Lanes CarrierBlocks::table(const Split& factor) const {
   const Index width = lanes_for(factor.re.cols());
   const Lanes parts = conjugate_rows(factor);
-  Lanes table(count(rows_) * width);
-  Lane* out = table.data();
+  Lanes table;
+  table.reserve(count(rows_) * width);
   for (const auto& [centre, offset] : rows_) {
-    const Lane *a = parts.data() + centre * width, *b = parts.data() + offset * width;
-    for (const Lane* end = out + width; out < end; ++out, ++a, ++b) {
-      out->re = a->re * b->re - a->im * b->im;
-      out->im = a->re * b->im + a->im * b->re;
-    }
+    for (Index b = 0; b < width; ++b)
+      table.push_back(times(parts[centre * width + b], parts[offset * width + b]));
   }
   return table;
 }

@@ -13,19 +13,23 @@ class Correlation {
 
   double operator()(double lag) {
     lag = std::abs(lag);
-    if (lag >= kLongest || lag != std::floor(lag)) return compute(lag);
-    const auto whole = static_cast<std::size_t>(lag);
-    if (whole >= known_.size()) known_.resize(2 * whole + 1, kUnknown);
+    if (!(lag < kLongest)) return compute(lag);
+    const auto whole = static_cast<Index>(lag);
+    if (whole != lag) return compute(lag);
+    if (whole >= count(known_)) known_.resize(2 * whole + 1, kUnknown);
     if (known_[whole] == kUnknown) known_[whole] = compute(lag);
     return known_[whole];
   }
 
  private:
-  double compute(double lag) const { return ::j0(kTau * doppler_ * lag) * std::exp(-decay_ * lag); }
+  double compute(double lag) const {
+    return ::j0(kTau * doppler_ * lag) * (decay_ > 0 ? std::exp(-decay_ * lag) : 1);
+  }
 
   static constexpr double kUnknown = 2, kLongest = 4096;  // no correlation is so large; a table of 32 kB
+  static constexpr Index kUsual = 128;
   double doppler_, decay_;
-  std::vector<double> known_;
+  std::vector<double> known_ = std::vector<double>(kUsual, kUnknown);
 };
 
 // Whether the batch is the same backward, to within rounding.
@@ -70,19 +74,25 @@ void eigen_by_parity(const Mat& factor, Vec& values, Mat& vectors) {
 TimeBasis::TimeBasis(const Vec& times, const Vec& share, double spread, double rate, Index max_rank)
     : doppler(spread), decay(rate) {
   Correlation correlation(doppler, decay);
-  Mat factor(times.size(), max_rank);
-  Vec left = Vec::Ones(times.size());
+  const Index length = times.size(), rows = (length + 3) / 4 * 4;  // padded to whole vectors
+  Mat padded(rows, max_rank);
+  Vec left = Vec::Zero(rows);
+  left.head(length).setOnes();
   Indices pivots;
-  for (Index pivot = 0, j = 0; j < max_rank && left.maxCoeff(&pivot) > kBasisTolerance; ++j) {
-    auto column = factor.col(j);
-    for (Index t = 0; t < times.size(); ++t) column(t) = correlation(times(t) - times(pivot));
-    for (Index i = 0; i < j; ++i) column -= factor(pivot, i) * factor.col(i);
-    column /= std::sqrt(left(pivot));
-    left -= column.cwiseAbs2();
+  for (Index pivot = 0, j = 0; j < max_rank && left(pivot) > kBasisTolerance; ++j) {
+    for (Index t = 0; t < rows; ++t) padded(t, j) = t < length ? correlation(times(t) - times(pivot)) : 0;
+    const double scale = 1 / std::sqrt(left(pivot));
+    for (Index t = 0; t < rows; t += 4) {
+      Eigen::Vector4d part = padded.col(j).segment<4>(t);
+      for (Index i = 0; i < j; ++i) part -= padded(pivot, i) * padded.col(i).segment<4>(t);
+      padded.col(j).segment<4>(t) = part *= scale;
+      left.segment<4>(t) -= part.cwiseAbs2();
+    }
     left(pivot) = 0;
     pivots.push_back(pivot);
+    pivot = std::find(left.data(), left.data() + length - 1, left.maxCoeff()) - left.data();
   }
-  factor.conservativeResize(Eigen::NoChange, count(pivots));
+  const Mat factor = padded.topLeftCorner(length, count(pivots));
   pivots_ = gather(times, pivots);
   triangle_ = factor(pivots, Eigen::all);
   const Mat weighted = share.cwiseSqrt().asDiagonal() * factor;

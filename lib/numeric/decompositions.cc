@@ -11,14 +11,49 @@ void meter_square(Index size, double cubes, double squares) {
   Meter::add(size * size * (cubes * size * sizeof(Scalar) / 16 + 8 * squares));
 }
 
+// Householder's reduction of a real matrix to Q T Q^T. Returns Q, above some rows of zeros. These matrices
+// are mostly small, so columns are padded to whole vectors and swept whole: triangular loops would cost more
+// in branches than they save.
+Mat reduce(const Mat& matrix, Tridiagonal& form) {
+  using Four = Eigen::Vector4d;
+  const Index size = matrix.rows(), rows = (size + 3) / 4 * 4;
+  Mat a = Mat::Zero(rows, size), q = Mat::Identity(rows, size);
+  a.topRows(size) = matrix.selfadjointView<Eigen::Lower>();
+  Vec v(rows), w = Vec::Zero(rows);
+  form = {Vec(size), Vec(size - 1)};
+  for (Index k = 0; k + 1 < size; ++k) {
+    const auto times_v = [&](const Mat& m, Index n) {
+      Four sum = Four::Zero();
+      for (Index j = k + 1; j < size; ++j) sum += v(j) * m.col(j).segment<4>(n);
+      return sum;
+    };
+    for (Index n = 0; n < rows; ++n) v(n) = n > k ? a(n, k) : 0;
+    const double norm = std::copysign(v.norm(), v(k + 1));
+    form.diagonal(k) = a(k, k), form.below(k) = -norm;
+    if (norm * norm < kTiny) continue;
+    v(k + 1) += norm;
+    v /= std::sqrt(norm * v(k + 1));  // the reflection is I - v v^T
+    const Index top = (k + 1) / 4 * 4;
+    for (Index n = top; n < rows; n += 4) w.segment<4>(n) = times_v(a, n);
+    w -= 0.5 * v.dot(w) * v;
+    for (Index n = 0; n < rows; n += 4) {
+      const Four turned = times_v(q, n), own_v = v.segment<4>(n), own_w = w.segment<4>(n);
+      for (Index j = k + 1; j < size; ++j) q.col(j).segment<4>(n) -= v(j) * turned;
+      for (Index j = k + 1; j < size && n >= top; ++j) a.col(j).segment<4>(n) -= w(j) * own_v + v(j) * own_w;
+    }
+  }
+  form.diagonal(size - 1) = a(size - 1, size - 1);
+  return q;
+}
+
 // The implicit QL algorithm with Wilkinson's shift. Leaves the eigenvalues of the tridiagonal matrix in `d`,
-// and returns its eigenvectors. The matrix has been scaled, so that no square overflows.
-Mat diagonalise(Vec& d, const Vec& below) {
+// and returns `vectors` times its eigenvectors. The matrix has been scaled, so that no square overflows.
+Mat diagonalise(Vec& d, const Vec& below, Mat vectors) {
   constexpr int kSweeps = 60;  // for one eigenvalue, of which two are usual
   const Index size = d.size();
   Vec e = Vec::Zero(size);
   e.head(size - 1) = below;
-  Mat vectors = Mat::Identity(size, size);
+  const Index rows = vectors.rows();
   const double negligible =
       std::numeric_limits<double>::epsilon() * std::max(d.cwiseAbs().maxCoeff(), e.cwiseAbs().maxCoeff()) / 4;
   for (Index l = 0; l < size; ++l) {
@@ -38,9 +73,9 @@ Mat diagonalise(Vec& d, const Vec& below) {
         p = f * r * over;
         d(i + 1) = shifted + p;
         g = g * r * over - b;
-        double* __restrict left = &vectors(0, i), * __restrict right = left + size;
+        double* __restrict left = &vectors(0, i), * __restrict right = left + rows;
 #pragma omp simd
-        for (Index k = 0; k < size; ++k) {
+        for (Index k = 0; k < rows; ++k) {
           const double x = left[k], y = right[k];
           left[k] = c * x - s * y, right[k] = s * x + c * y;
         }
@@ -48,6 +83,34 @@ Mat diagonalise(Vec& d, const Vec& below) {
       d(l) -= p, e(l) = g, e(m) = 0;
     }
   }
+  return vectors;
+}
+
+Mat unsorted_eigen(const Mat& matrix, Vec& values) {
+  Tridiagonal form;
+  Mat q = reduce(matrix, form);
+  return diagonalise(values = form.diagonal, form.below, std::move(q));
+}
+
+// matrix = Q T Q^H with T real and tridiagonal, and T = V diag(values) V^T. Eigen's complex solver would
+// rotate complex vectors, and not with vector instructions.
+CMat unsorted_eigen(const CMat& matrix, Vec& values) {
+  const Index size = matrix.rows();
+  const Eigen::Tridiagonalization<CMat> form(matrix);
+  const Mat own = diagonalise(values = form.diagonal(), form.subDiagonal(), Mat::Identity(size, size));
+
+  // Q is the product of the reflections I - conj(h) v v^H.
+  CMat q = CMat::Identity(size, size), reflections = form.packedMatrix(), vectors = CMat::Zero(size, size);
+  const auto h = form.householderCoefficients();
+  for (Index k = size - 2; k >= 0; --k) {
+    auto v = reflections.col(k).tail(size - 1 - k);
+    v(0) = 1;
+    for (Index j = k + 1; j < size; ++j) {
+      auto column = q.col(j).tail(v.size());
+      column -= (std::conj(h(k)) * v.dot(column)) * v;
+    }
+  }
+  Kernels<double>::add_ab(real_parts(vectors), 1, real_parts(q), own);
   return vectors;
 }
 
@@ -105,35 +168,17 @@ Matrix<Scalar> inverse(Matrix<Scalar> square) {
   return inner(square, square);
 }
 
-// matrix = Q T Q^H with T real and tridiagonal, and T = V diag(values) V^T. Eigen's complex solver would
-// rotate complex vectors, and not with vector instructions.
 template <class Scalar>
 void eigen(const Matrix<Scalar>& matrix, Vec& values, Matrix<Scalar>& vectors) {
   const Index size = matrix.rows();
   if (size == 0) return values.resize(0), vectors.resize(0, 0);
   meter_square<Scalar>(size, 2.5, 16);
   const double scale = std::max(matrix.diagonal().real().maxCoeff(), kTiny);
-  const Eigen::Tridiagonalization<Matrix<Scalar>> form(matrix / scale);
-  values = form.diagonal();
-  const Mat unsorted = diagonalise(values, form.subDiagonal());
+  const Matrix<Scalar> unsorted = unsorted_eigen(Matrix<Scalar>(matrix / scale), values);
   const Indices order = descending(values);
   values = scale * gather(values, order).cwiseMax(0);
-
-  // Q is the product of the reflections I - conj(h) v v^H.
-  Matrix<Scalar> q = Matrix<Scalar>::Identity(size, size), reflections = form.packedMatrix();
-  const auto h = form.householderCoefficients();
-  for (Index k = size - 2; k >= 0; --k) {
-    auto v = reflections.col(k).tail(size - 1 - k);
-    v(0) = 1;
-    for (Index j = k + 1; j < size; ++j) {
-      auto column = q.col(j).tail(v.size());
-      column -= (Eigen::numext::conj(h(k)) * v.dot(column)) * v;
-    }
-  }
-  const auto parts = [&](Matrix<Scalar>& m) {  // real and imaginary parts in alternate rows
-    return Eigen::Map<Mat>(reinterpret_cast<double*>(m.data()), size * sizeof(Scalar) / sizeof(double), size);
-  };
-  Kernels<double>::add_ab(parts(vectors.setZero(size, size)), 1, parts(q), columns(unsorted, order));
+  vectors.resize(size, size);
+  for (Index j = 0; j < size; ++j) std::copy_n(&unsorted(0, order[j]), size, &vectors(0, j));
 }
 
 // Householder reflections H = I - v v^H. With the real and imaginary parts apart, one sweep both applies a
