@@ -4,25 +4,32 @@ import numpy as np
 import pytest
 from gnuradio.skts import bindings
 from gnuradio.skts.phy import qam
-from gnuradio.skts.phy.sync.timing import Timing, demodulate
-from gnuradio.skts.standards.dvbt import transform
-from gnuradio.skts.standards.dvbt.mode import Mode
+from gnuradio.skts.phy.sync import timing as sync
 from support.ofdm_cases import normal
 
 pytestmark = pytest.mark.parametrize("variant", bindings.variants())
 
 
 @pytest.mark.parametrize(
-    ("fft_len", "rate"), [(2048, 64e6 / 7), (2048, 9.1432e6), (2048, 7.7e6), (8192, 20.0013e6)]
+    ("rate", "edge"), [(2048, 852), (2048.003, 852), (1724.8, 852), (4480.3, 600), (66.7, 36), (128, 64)]
 )
-def test_transform_matches_the_plain_one(variant, fft_len, rate, monkeypatch):
-    monkeypatch.setattr(transform, "core", lambda: bindings.core(variant))
-    mode = Mode(fft_len, 8, 8e6)
-    samples = normal(np.random.default_rng(0), round(13 * mode.symbol_s * rate)).astype(np.complex64)
-    timing, starts_s = Timing(700.3, rate, -31e3, 0.2, 1e-5), np.r_[-5, :11, 50] * mode.symbol_s
-    expected = 3 * demodulate(samples, timing, starts_s, mode.spacing_hz, mode.edge)
-    found = transform.Transform(mode, rate, 3)(samples, timing, starts_s)
-    assert np.linalg.norm(found - expected) < 1e-3 * np.linalg.norm(expected)
+def test_the_demodulator_matches_its_sum(variant, rate, edge, monkeypatch):
+    """The carriers are 1 Hz apart. The first and the last symbol reach outside the samples."""
+    monkeypatch.setattr(sync, "core", lambda: bindings.core(variant))
+    samples = normal(np.random.default_rng(0), round(13 * rate)).astype(np.complex64)
+    timing, starts_s = sync.Timing(0.3 * rate, rate, -6.9, 0.2, 0.04), np.r_[-0.5, 1.125 * np.arange(10), 12]
+    found = sync.Demodulator(rate, 1, edge, 3)(samples, timing, starts_s)
+    assert not found[[0, -1]].any()
+    carriers, times_s = np.arange(-edge, edge + 1)[::7], (np.arange(len(samples)) - timing.origin) / rate
+    for start_s, row in zip(starts_s[1:-1], found[1:-1, ::7], strict=True):
+        into = (times_s - start_s + timing.advance_s) * rate + 0.5
+        window = 0.5 + 0.5 * np.sin(
+            np.pi * np.clip(np.minimum(into, rate - into) / sync.TAPER_LEN, -0.5, 0.5)
+        )
+        held, at_s = (window * samples)[window > 0], times_s[window > 0]
+        cycles = timing.phase + timing.cfo_hz * at_s + np.outer(carriers, at_s - start_s)
+        expected = 3 * np.exp(-2j * np.pi * cycles) @ held / rate
+        assert np.linalg.norm(row - expected) < 1e-4 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("modulation", qam.BITS)

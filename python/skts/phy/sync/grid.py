@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from .. import Array
-from .timing import TAPER_LEN, Timing, demodulate
+from .timing import TAPER_LEN, Demodulator, Timing
 
 _SPUR_RATIO, _SPUR_NEIGHBOURS = 10.0, 9
 """A pilot carrier with 10 times the median power of the 9 around it holds a tone: fading is smoother."""
@@ -110,9 +110,11 @@ class PilotGrid:
         numbers = np.arange(*map(self._number, span_s or self.span_s(timing, len(samples))))
         periods, rows = np.divmod(numbers, cycle)
         times_s = periods * self.period_s + self.starts_s[rows]
-        spectra = demodulate(samples, timing, times_s, self.spacing_hz, self.edge)
+        spectra = Demodulator(timing.rate, self.spacing_hz, self.edge)(samples, timing, times_s)
         carriers = self.carriers[rows]
-        received = np.take_along_axis(spectra, carriers + self.edge, axis=1)
+        received = spectra.take(
+            carriers + np.arange(self.edge, spectra.size, spectra.shape[1])[:, None]
+        ).astype(complex)
         return Pilots(self.spacing_hz, cycle, numbers, times_s, carriers, self.values[rows], received)
 
     def _number(self, time_s: float) -> int:

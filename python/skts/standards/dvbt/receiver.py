@@ -12,12 +12,12 @@ from ...estimation import checks
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array, notch
 from . import acquisition, tracking
+from .cleaning import is_wide
 from .inner import InnerDecoder
 from .mode import FFT_LENS, GUARDS, Mode, modes
 from .outer import CODEWORD_BYTES, Framer
 from .tps import CODE_RATES, FRAME_SYMBOLS, MODULATIONS, Tps, TpsReader
 from .tracking import Batch, Tracker
-from .transform import is_wide
 
 MODE_NAMES = {f"{fft_len // 1024}k": fft_len for fft_len in FFT_LENS}
 GUARD_NAMES = {f"1/{guard}": guard for guard in GUARDS}

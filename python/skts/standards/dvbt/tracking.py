@@ -17,14 +17,16 @@ from ...estimation.ofdm import estimate_ofdm
 from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
-from ...phy.sync.timing import TAPER_LEN, Timing
+from ...phy.sync.timing import TAPER_LEN, Demodulator, Timing
 from . import continual, paths
+from .cleaning import is_wide, without_impulses, without_neighbours
 from .mode import SCATTERED_PERIOD, Mode
-from .transform import Transform, is_wide, without_impulses, without_neighbours
 
 BATCH_SYMBOLS = {2048: 64, 8192: 32}
 FEWEST_SYMBOLS = SCATTERED_PERIOD
 _SETTLING_SYMBOLS = 32
+_TOLERANCE = 0.002
+"""By which a carrier may miss the bin of a plain FFT. It leaves interference at -54 dB."""
 _NEIGHBOUR_LEVEL = 0.3
 """Against the channel's amplitude. A weaker neighbour leaks less than -45 dB into it, and is left in."""
 _USED_SHARE = 0.95
@@ -92,7 +94,7 @@ class Tracker:
         """The delay of a path that is known to be no alias."""
         self._batches = self._rest = self._failed_trials = 0
         self._estimate: OfdmEstimate | None = None
-        self._transform: Transform | None = None
+        self._transform: Demodulator | None = None
         self._filtered = self._broken = False
         self._last_profile: tuple[Array, Array] | None = None
         # Each symbol's pilots in a random order, so that the first few of them leave no further aliases.
@@ -172,7 +174,7 @@ class Tracker:
         """What each row of `spectra` (T, C) has on its `carriers` (T, K)."""
         return spectra.take(carriers + np.arange(self.mode.edge, spectra.size, spectra.shape[1])[:, None])
 
-    def _settled(self, count: int) -> Transform:
+    def _settled(self, count: int) -> Demodulator:
         """Place a first window by the next `count` symbols, and return a transform that suits their level.
 
         E x[n + N] conj(x[n]) is the power of the paths that are in their guard at sample n, which bring no
@@ -194,7 +196,8 @@ class Tracker:
         advances = steps * self.mode.fft_len / lag
         advance = float(advances[np.argmax(abs(uniform_filter1d(power, guard_len)))])
         self._centre = self._guard / 2 - advance
-        transform, sample_s = Transform(self.mode, timing.rate, gain), self.mode.sample_s
+        sample_s = self.mode.sample_s
+        transform = Demodulator(timing.rate, self.mode.spacing_hz, self.mode.edge, gain, _TOLERANCE)
         received = transform(
             samples, replace(timing, advance_s=advance * sample_s), numbers * self.mode.symbol_s
         )

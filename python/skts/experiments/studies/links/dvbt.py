@@ -21,13 +21,12 @@ from ....channels.profiles import DelayProfile
 from ....estimation.results import OfdmEstimate
 from ....phy import Array
 from ....phy.ofdm.wiener import wiener_weights
-from ....phy.sync.timing import Timing
+from ....phy.sync.timing import Demodulator, Timing
 from ....standards.dvbt.mode import SCATTERED_PERIOD, Mode
 from ....standards.dvbt.outer import CODEWORD_BYTES, PACKET_BYTES
 from ....standards.dvbt.receiver import Receiver
 from ....standards.dvbt.tps import CODE_RATES
 from ....standards.dvbt.tracking import VARIANCE_STEP, Tracker
-from ....standards.dvbt.transform import Transform
 from ...baselines.wiener import jakes_kernel
 from ...broadcast import SUPERFRAME_SYMBOLS, Broadcast, decode
 from ..study import LOSS, Case, Options, Score, Study, draw_seed
@@ -57,7 +56,7 @@ class _Air:
     def __init__(self, sent: Array, doppler_hz: float | None, delays: tuple[int, ...], seed: int) -> None:
         """TU6 at `doppler_hz`; with none, still paths of equal power at `delays`."""
         self.doppler_hz = doppler_hz or 0.0
-        first = Transform(MODE, RATE)(
+        first = Demodulator(RATE, MODE.spacing_hz, MODE.edge)(
             sent, Timing(MODE.cp_s * RATE, RATE, advance_s=MODE.cp_s / 2), np.zeros(1)
         )
         self._scale = first[0, 0] / MODE.pilot_values(np.array(-MODE.edge))
