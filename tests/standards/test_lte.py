@@ -181,7 +181,7 @@ def test_no_cell_where_there_is_none(kind):
 
 
 @pytest.mark.parametrize(("ports", "tdd"), [(2, None), (4, 1)])
-def test_the_paths_of_all_antenna_ports_are_pooled(ports, tdd):
+def test_the_paths_of_all_antenna_ports_are_listed(ports, tdd):
     """Every port has the direct path, and only the last an echo."""
     layout = {"blocks": 15, "ports": ports, "tdd": tdd, "frames": 3}
     direct = lte.receive(lte.downlink(58, gains=(1, 1j, -1, -1j), **layout), snr_db=20)

@@ -107,8 +107,8 @@ class _Analyser:
         snapshot = self._latest = Snapshot.of(batch, self._latest)
         report = Summary(snapshot).report()
         low_s, high_s = self._delay_range_s(snapshot.lock)
-        step_s, times = (high_s - low_s) / self._length, snapshot.estimate.times
-        middle = times[len(times) // 2, None]
+        step_s, times = (high_s - low_s) / self._length, snapshot.times
+        middle = slice(len(times) // 2, len(times) // 2 + 1)
         fields: dict[str, Any] = {name: value for name, value in report.items() if np.isscalar(value)}
         fields |= {
             "delays_us": np.array([path["delay_us"] for path in report["paths"]], float),
@@ -116,8 +116,8 @@ class _Analyser:
             "warnings": "; ".join(report["warnings"]),
             "first_delay_us": 1e6 * low_s,
             "delay_step_us": 1e6 * step_s,
-            "time_s": float(snapshot.seconds(middle)[0]),
-            "response": snapshot.estimate.response(snapshot.carriers, middle, single=True)[0],
+            "time_s": float(snapshot.seconds(times[middle])[0]),
+            "response": snapshot.response(middle)[0],
             "first_carrier": int(snapshot.carriers[0]),
         }
         del fields["reacquisitions"]

@@ -23,7 +23,7 @@ class lte_sounder(Block[_LteWorker]):
     It takes the strongest cell, or `cell_id`, near `offset` Hz from the centre; with 0, anywhere. For every
     30 ms that it holds a cell, the output has a vector of 320 floats: the power in dB below the peak at
     delays from -4 µs in steps of 0.05 µs. The message port "channel" gives the figures of the same 30 ms.
-    It sounds antenna port 0 alone, which is quicker; `channel_sounder` pools all.
+    It sounds antenna port 0 alone, which is quicker; `channel_sounder` uses all.
     """
 
     def __init__(self, samp_rate: float, cell_id: int | None = None, offset: float = 0.0) -> None:

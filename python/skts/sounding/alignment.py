@@ -31,7 +31,7 @@ def aligned(snapshots: Iterable[Snapshot]) -> Iterator[Snapshot]:
 
 
 def _jumped(snapshot: Snapshot, before: Snapshot) -> bool:
-    time_s = snapshot.estimate.times[0] * snapshot.lock.grid.symbol_s
+    time_s = snapshot.times[0] * snapshot.lock.grid.symbol_s
     step_s = before.timing.time_s(snapshot.timing.sample(time_s)) - time_s
     return snapshot.lock is not before.lock or abs(step_s) > snapshot.resolution_s
 

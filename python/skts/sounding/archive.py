@@ -27,15 +27,14 @@ class Archive:
         self.add(first)
 
     def add(self, snapshot: Snapshot) -> None:
-        estimate = snapshot.estimate
         rows = {
-            "time_s": snapshot.seconds(estimate.times),
-            "response": estimate.response(self._carriers, single=True),
-            "error_var": estimate.error_var(self._carriers, single=True),
+            "time_s": snapshot.seconds(snapshot.times),
+            "response": snapshot.response(),
+            "error_var": snapshot.error_var(),
         }
         for name, values in rows.items():
             self._parts[name].write(values.astype(_TYPES[name]).tobytes())
-        self._rows += len(estimate.times)
+        self._rows += len(snapshot.times)
 
     def save(self, file: BinaryIO, report: dict[str, Any]) -> None:
         small = {

@@ -1,13 +1,14 @@
 """What the pilots show without a model: where the estimator need look, and what it has left unexplained."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from ..estimation.results import OfdmEstimate
+from ..phy import Array
 from ..phy.sync.differential import DifferentialCorrelator, unit_spectra
-from ..phy.sync.grid import PilotGrid, Pilots, distinct, squared
+from ..phy.sync.grid import PilotGrid, Pilots, squared
 
 _FEW_BINS = 64
 """A range of no more delay bins is searched whole."""
@@ -16,8 +17,15 @@ _TAPER_BETA, _SIDE_LOBES = 6.5, 1e-4
 _SIGMAS = 4.5
 """By which the PDP must stand out of its own noise."""
 _MARGIN_BINS = 8
+_MISFIT_SYMBOLS = 40
+"""About so many are enough to show the shape of the residual."""
+_OUTLIER_RATIO = 12
+"""Noise exceeds this many times its mean power once in 160,000."""
 _MEDIAN_DEVIATION = 0.6745
 """Of a Gaussian variable, in standard deviations."""
+
+
+kaiser = lru_cache(16)(np.kaiser)
 
 
 def occupied_range_s(pilots: Pilots, grid: PilotGrid) -> tuple[float, float]:
@@ -30,7 +38,7 @@ def occupied_range_s(pilots: Pilots, grid: PilotGrid) -> tuple[float, float]:
     bin_s = 1 / (width * grid.spacing_hz)
     if high_s - low_s <= _FEW_BINS * bin_s:
         return low_s, high_s
-    taper = np.kaiser(width, _TAPER_BETA)[pilots.carriers - lowest]
+    taper = kaiser(int(width), _TAPER_BETA)[pilots.carriers - lowest]
     correlator = DifferentialCorrelator(replace(pilots, values=pilots.values * taper), grid.detection_range_s)
     pdp, delays_s = correlator.pdp(), correlator.delays_from(low_s)
     least = max(_SIGMAS * np.median(abs(pdp)) / _MEDIAN_DEVIATION, _SIDE_LOBES * pdp.max())
@@ -40,17 +48,22 @@ def occupied_range_s(pilots: Pilots, grid: PilotGrid) -> tuple[float, float]:
     return max(low_s, held_s.min() - _MARGIN_BINS * bin_s), min(high_s, held_s.max() + _MARGIN_BINS * bin_s)
 
 
-def misfit_power(pilots: Pilots, estimate: OfdmEstimate) -> float:
+def noise_power(residual: Array) -> float:
+    """The mean power of `residual` (N,), without the outliers, which the estimator leaves out too."""
+    powers = squared(residual)
+    for _ in range(2):
+        powers = powers[powers <= _OUTLIER_RATIO * powers.mean()]
+    return max(float(powers.mean()), 1e-300)
+
+
+def misfit_power(pilots: Pilots, residual: Array) -> float:
     """How much of the residual's power on a pilot is channel: noise is even over delay, and echoes are not.
 
     It is the mean of the residual's PDP less its median.
     """
-    carriers, columns = distinct(pilots.carriers)
-    response = estimate.response(carriers, single=True)
-    fitted = np.take_along_axis(response, columns, axis=1) * pilots.values
-    residual = (pilots.received - fitted) * (pilots.values != 0)
-    fft_len = fft.next_fast_len(2 * int(abs(carriers).max()) + 1, real=True)
-    spectra, _ = unit_spectra(residual, pilots.values, pilots.carriers, fft_len)
+    fft_len = fft.next_fast_len(2 * int(abs(pilots.carriers).max()) + 1, real=True)
+    some = slice(None, None, len(residual) // _MISFIT_SYMBOLS | 1)  # An odd step meets every comb.
+    spectra, _ = unit_spectra(residual[some], pilots.values[some], pilots.carriers[some], fft_len)
     pdp = np.mean(squared(fft.ifft(spectra, overwrite_x=True)), axis=0)
     share = 1 - np.median(pdp) / pdp.mean() if pdp.any() else 0.0
     return float(share * np.sum(squared(residual)) / np.count_nonzero(pilots.values))

@@ -44,16 +44,15 @@ class Pictures:
         self.add(first)
 
     def add(self, snapshot: Snapshot) -> None:
-        known, step = snapshot.estimate.times, self._step_s / snapshot.lock.grid.symbol_s
+        known, step = snapshot.times, self._step_s / snapshot.lock.grid.symbol_s
         times = known[0] + step * np.arange(int((known[-1] - known[0]) / step) + 1)
         rows = (snapshot.seconds(times) / self._duration_s * len(self._counts)).astype(int)
-        for port, estimate in enumerate(snapshot.estimates):
-            cir = snapshot.cir(self._delays_s, times, port)
+        for cir in snapshot.cir(self._delays_s, times):
             for row, power in zip(np.clip(rows, 0, len(self._counts) - 1), abs(cir) ** 2, strict=True):
                 self._by_time[row] += power
                 self._counts[row] += 1
             # The report counts the shift that all paths share with the CFO, and the Doppler from there.
-            shared = np.exp(2j * np.pi * estimate.frequency_offset * (times - times[0]))
+            shared = np.exp(2j * np.pi * snapshot.estimate.frequency_offset * (times - times[0]))
             window = (np.kaiser(len(cir), KAISER_BETA) / shared).astype(np.complex64)
             self._by_doppler += abs(fft.fft(cir * window[:, None], _DOPPLER_BINS, axis=0)) ** 2
 

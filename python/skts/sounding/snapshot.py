@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -15,7 +15,8 @@ from ..phy.sync.grid import PilotGrid, Pilots, distinct, squared
 from ..phy.sync.peaks import parabolic_peak
 from ..phy.sync.timing import Timing
 from ..standards.interface import Lock
-from .fit import misfit_power, occupied_range_s
+from . import averaging
+from .fit import kaiser, misfit_power, noise_power, occupied_range_s
 
 KAISER_BETA = 6
 """The window of a CIR or a Doppler spectrum. Its side lobes are at -44 dB."""
@@ -31,6 +32,7 @@ _PEAK_OVERSAMPLING, _CIR_OVERSAMPLING = 4, 16
 _SAME_PATH_BINS = 0.25
 _FAINT_NEIGHBOUR = 0.03
 """Of the power of a joined path within a delay bin."""
+_DOUBT_STRIDE = 7
 _DOPPLER_SYMBOLS = 8
 """The fewest pilot symbols whose Doppler is told."""
 _PDP_STRIDE = 4
@@ -53,8 +55,13 @@ class Snapshot:
     """The timing and the CFO that were taken out, in the samples of the whole stream."""
     rate: float
     """The stream's nominal sample rate."""
-    estimates: tuple[OfdmEstimate, ...]
-    """One for each antenna port. Their times count symbols, and their delays `_delay_unit_s`."""
+    estimate: OfdmEstimate
+    """Of all antenna ports. Its times count symbols, and its delays `_delay_unit_s`."""
+    times: Array
+    """Of the first port's pilot symbols, (T,). The estimate's own may be those of sums of them."""
+    gains: Array
+    """What the receiver gave each of those symbols beyond the estimate, (T,)."""
+    gain_var: float
     signal_power: float
     """The mean power that the channel leaves a pilot. This and the next three are means over the ports."""
     noise_var: float
@@ -67,25 +74,44 @@ class Snapshot:
 
     @classmethod
     def of(cls, batch: Batch, earlier: "Snapshot | None") -> "Snapshot":
-        """Run the estimator on each port. It starts from the port's `earlier` paths, or the first port's."""
+        """Run the estimator, which starts from the `earlier` paths."""
         ports, lock, timing, rate = batch
-        before = earlier.estimates if earlier and earlier.lock is lock else ()
-        estimates: list[OfdmEstimate] = []
-        figures: list[tuple[Any, ...]] = []
-        for port, pilots in enumerate(ports):
-            starts = [*before[port:], *estimates]
-            estimate = _estimate(pilots, lock.grid, starts[0] if starts else None)
-            estimates.append(estimate)
-            noise_var, power = estimate.noise_var, np.mean(squared(pilots.received[pilots.values != 0]))
-            signal_power = max(power - noise_var, _LOWEST_SNR * noise_var)
+        grid, spans = lock.grid, averaging.spans(ports[0])
+        fitted, doppler_hz = ports, None
+        if spans:
+            fitted, doppler_hz = averaging.stilled([averaging.summed(pilots, spans) for pilots in ports])
+        ranges_s = np.array([occupied_range_s(pilots, grid) for pilots in ports])
+        start = earlier.estimate if earlier and earlier.lock is lock else None
+        estimate = _estimate(fitted, grid, (ranges_s.min(), ranges_s.max()), doppler_hz, start)
+        figures: list[Array] = []
+        for port, pilots in reversed(list(enumerate(ports))):
+            times, used = pilots.times_s / grid.symbol_s, pilots.values != 0
+            carriers, columns = distinct(pilots.carriers)
+            response = _by_port(estimate.response(carriers, times, single=True))[port]
+            expected = np.take_along_axis(response, columns, axis=1) * pilots.values
+            gains, gain_var = np.ones(len(times)), 0.0
+            if spans:
+                gains, gain_var = averaging.gains(pilots, expected)
+            residual = (pilots.received - gains[:, None] * expected) * used
+            noise_var = noise_power(residual[used]) if spans else estimate.noise_var
+            power = np.mean(squared(pilots.received[used]))
             floor = _FLOOR_OVER_NOISE * noise_var / np.sum(squared(pilots.values))
-            figures.append((signal_power, noise_var, misfit_power(pilots, estimate), floor))
-        return cls(lock, timing, rate, tuple(estimates), *map(float, np.mean(figures, axis=0)))
+            figures.append(np.array([power - noise_var, noise_var, misfit_power(pilots, residual), floor]))
+        signal_power, noise_var, misfit, floor = map(float, np.mean(figures, axis=0))
+        signal_power = max(signal_power, _LOWEST_SNR * noise_var)
+        return cls(
+            lock, timing, rate, estimate, times, gains, gain_var, signal_power, noise_var, misfit, floor
+        )
 
-    @property
-    def estimate(self) -> OfdmEstimate:
-        """The first port's."""
-        return self.estimates[0]
+    def response(self, rows: slice = slice(None)) -> Array:
+        """The first port's, (T, C), at these of `times` and on `carriers`."""
+        response = self.estimate.response(self.carriers, self.times[rows], single=True)
+        return _by_port(response)[0] * self.gains[rows, None].astype(np.complex64)
+
+    def error_var(self) -> Array:
+        """That of all of `response`."""
+        error_var = _by_port(self.estimate.error_var(self.carriers, self.times, single=True))[0]
+        return error_var + np.float32(self.gain_var) * squared(self.response())
 
     @cached_property
     def carriers(self) -> Array:
@@ -100,33 +126,45 @@ class Snapshot:
 
     @cached_property
     def paths(self) -> tuple[Array, Array]:
-        """Delays in seconds of each port's paths in turn, and their shares of the ports' mean power."""
-        delays_s, powers = map(
-            np.concatenate, zip(*map(self._paths, range(len(self.estimates))), strict=True)
+        """Delays in seconds and powers: the estimator's discrete paths, and the peaks of its scatter."""
+        delays_s, powers = self._joined
+        delays_s = delays_s + self.shift_s
+        scatter = self.estimate.scatter[1].sum()
+        if not scatter:
+            return delays_s, powers
+        if scatter > _DENSE_SHARE * powers.sum():
+            delays_s, powers = delays_s[:0], powers[:0]
+        axis_s = self.shift_s + np.arange(
+            *self.lock.grid.delay_range_s, self.resolution_s / _PEAK_OVERSAMPLING
         )
-        return delays_s + self.shift_s, powers / len(self.estimates)
+        pdp = self.pdp(axis_s)
+        tops = find_peaks(pdp, max(self.floor, _SIDE_LOBES * pdp.max()))[0]
+        tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
+        peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]
+        return np.append(delays_s, peaks_s), np.append(powers, pdp[tops])
 
     @property
     def delay_spread_s(self) -> float:
         """The rms spread of the paths and the scatter above the floor."""
-        parts = [part for one in self.estimates for part in ((one.delays, one.powers), one.scatter)]
-        delays, powers = map(np.concatenate, zip(*parts, strict=True))
-        return delay_spread(delays * self._delay_unit_s, powers * (powers > self.floor))
+        (delays_s, powers), (grid, scatter) = self._joined, self.estimate.scatter
+        delays_s, powers = np.append(delays_s, grid * self._delay_unit_s), np.append(powers, scatter)
+        return delay_spread(delays_s, powers * (powers > self.floor))
 
     @property
     def doppler_hz(self) -> float | None:
-        """The ports' mean, by their power; None if there are too few symbols to show it."""
-        if len(self.estimate.times) < _DOPPLER_SYMBOLS:
-            return None
-        weights = [one.powers.sum() + one.scatter[1].sum() + 1e-300 for one in self.estimates]
-        doppler = np.average([one.doppler for one in self.estimates], weights=weights)
-        return float(doppler) / self.lock.grid.symbol_s
+        """None if there are too few symbols to show it."""
+        return None if len(self.times) < _DOPPLER_SYMBOLS else self.estimate.doppler / self.lock.grid.symbol_s
 
     @property
     def cfo_hz(self) -> float:
         """How far the carrier is above the centre, by the receiver's clock."""
-        shown = len(self.estimate.times) >= _DOPPLER_SYMBOLS
-        residual_hz = shown * self.estimate.frequency_offset / self.lock.grid.symbol_s
+        shown = len(self.times) >= _DOPPLER_SYMBOLS
+        turning = (
+            np.polyfit(self.times - self.times[0], np.unwrap(np.angle(self.gains)), 1)[0] if shown else 0
+        )
+        residual_hz = (
+            shown * self.estimate.frequency_offset + turning / (2 * np.pi)
+        ) / self.lock.grid.symbol_s
         return (self.timing.cfo_hz + residual_hz) * self.rate / self.timing.rate
 
     @property
@@ -138,28 +176,27 @@ class Snapshot:
         """When, from the start of the stream, the estimate's `times` are."""
         return self.timing.sample(times * self.lock.grid.symbol_s) / self.rate
 
-    def cir(self, delays_s: Array, times: Array, port: int = 0) -> Array:
-        """The channel impulse response (T, D), but for a phase at each delay, through a Kaiser window w.
+    def cir(self, delays_s: Array, times: Array) -> Array:
+        """Each port's channel impulse response (P, T, D), but for a phase at each delay, through a window w.
 
         h[t, d] = Σ_k w[k] H[t, k] exp(j 2π k spacing_hz delays_s[d]) / Σ_k w[k]
         """
-        dense = fft.ifft(self._windowed(times, port), self._dense_len, norm="forward")
-        return dense[:, self._nearest(delays_s)]
+        dense = fft.ifft(self._windowed(times), self._dense_len, norm="forward")
+        return dense[..., self._nearest(delays_s)]
 
     def pdp(self, delays_s: Array) -> Array:
-        """The power delay profile (D,): the mean power of `cir` over the batch and the ports."""
-        return np.mean([self._pdp(delays_s, port) for port in range(len(self.estimates))], axis=0)
+        """The power delay profile (D,): the mean power of `cir` over the batch and the ports.
 
-    def _pdp(self, delays_s: Array, port: int) -> Array:
-        """Two points to a delay bin hold all of a PDP, so only the mean need be interpolated."""
-        windowed, width = self._windowed(self.estimates[port].times[::_PDP_STRIDE], port), len(self.carriers)
+        Two points to a delay bin hold all of it, so only the mean need be interpolated.
+        """
+        windowed, width = self._windowed(self._some_times), len(self.carriers)
         cir = fft.ifft(windowed, fft.next_fast_len(2 * width, real=True), norm="forward")
-        lags = fft.rfft(np.mean(squared(cir.astype(complex)), axis=0), norm="forward")[:width]
+        lags = fft.rfft(np.mean(squared(cir.astype(complex)), axis=(0, 1)), norm="forward")[:width]
         return np.maximum(fft.irfft(lags, self._dense_len, norm="forward")[self._nearest(delays_s)], 0)
 
-    def _windowed(self, times: Array, port: int) -> Array:
-        window = np.kaiser(len(self.carriers), KAISER_BETA)
-        response = self.estimates[port].response(self.carriers, times, single=True)
+    def _windowed(self, times: Array) -> Array:
+        window = kaiser(len(self.carriers), KAISER_BETA)
+        response = _by_port(self.estimate.response(self.carriers, times, single=True))
         return response * (window / window.sum()).astype(np.float32)
 
     @property
@@ -171,30 +208,22 @@ class Snapshot:
         places = (delays_s - self.shift_s) * self.lock.grid.spacing_hz * self._dense_len
         return np.rint(places).astype(int) % self._dense_len
 
-    def _paths(self, port: int) -> tuple[Array, Array]:
-        """The estimator's discrete paths, and the peaks of its scatter."""
-        estimate = self.estimates[port]
-        delays_s, powers = self._joined(estimate)
-        scatter = estimate.scatter[1].sum()
-        if not scatter:
-            return delays_s, powers
-        if scatter > _DENSE_SHARE * powers.sum():
-            delays_s, powers = delays_s[:0], powers[:0]
-        axis_s = np.arange(*self.lock.grid.delay_range_s, self.resolution_s / _PEAK_OVERSAMPLING)
-        pdp = self._pdp(axis_s + self.shift_s, port)
-        tops = find_peaks(pdp, max(self.floor, _SIDE_LOBES * pdp.max()))[0]
-        tops = tops[(abs(axis_s[tops, None] - delays_s) > self.resolution_s).all(axis=1)]
-        peaks_s = [parabolic_peak(axis_s[top - 1 : top + 2], pdp[top - 1 : top + 2]) for top in tops]
-        return np.append(delays_s, peaks_s), np.append(powers, pdp[tops])
+    @property
+    def _some_times(self) -> Array:
+        return self.times[:: max(_PDP_STRIDE, len(self.times) // len(self.estimate.times))]
 
-    def _joined(self, estimate: OfdmEstimate) -> tuple[Array, Array]:
-        """Its discrete paths, with those that nearly coincide as one.
+    @cached_property
+    def _joined(self) -> tuple[Array, Array]:
+        """The discrete paths, with those that nearly coincide as one.
 
-        Their gains add and their powers do not, so such a path gets the power that fits the response.
+        Their gains add and their powers do not, so such a path gets the power that fits the response. With
+        several ports all do: the estimator's powers are those that the ports share, and not their mean.
         """
+        estimate = self.estimate
         delays_s, powers = estimate.delays * self._delay_unit_s, estimate.powers
         groups = np.cumsum(np.diff(delays_s, prepend=-np.inf) > _SAME_PATH_BINS * self.resolution_s) - 1
-        if not (joined := np.bincount(groups) > 1).any():
+        joined, several = np.bincount(groups) > 1, bool(self.lock.other_ports)
+        if not (joined | several).any():
             return delays_s, powers
         sums = np.bincount(groups, powers)
         delays_s = np.bincount(groups, powers * delays_s) / np.maximum(sums, 1e-300)
@@ -202,32 +231,50 @@ class Snapshot:
         basis = np.exp(-2j * np.pi * self.lock.grid.spacing_hz * np.outer(carriers, delays_s))
         # A faint path beside a joined one would take a share of its gain that nothing reports.
         near = abs(delays_s[:, None] - delays_s) < self.resolution_s
-        basis[:, ~joined & (sums < _FAINT_NEIGHBOUR * (near * sums * joined).max(axis=1))] = 0
-        response = estimate.response(carriers, estimate.times[::_PDP_STRIDE])
+        faint = ~joined & (sums < _FAINT_NEIGHBOUR * (near * sums * (joined | several)).max(axis=1))
+        basis[:, faint] = 0
+        response = np.concatenate(_by_port(estimate.response(carriers, self._some_times)))
         gains = np.linalg.lstsq(basis, response.T, rcond=None)[0]
-        return delays_s, np.where(joined, np.mean(abs(gains) ** 2, axis=1), sums)
+        # The response is drawn towards zero, and lacks as much power as it is in doubt.
+        doubt = estimate.error_var(carriers[::_DOUBT_STRIDE], self._some_times).mean()
+        fitted = np.mean(abs(gains) ** 2, axis=1) + doubt / max(len(sums) + len(estimate.scatter[0]), 1)
+        return delays_s, np.where((joined | several) & ~faint, fitted, sums)
 
     @property
     def _delay_unit_s(self) -> float:
         return 1 / (_fft_len(self.lock.grid) * self.lock.grid.spacing_hz)
 
 
-def _estimate(pilots: Pilots, grid: PilotGrid, start: OfdmEstimate | None) -> OfdmEstimate:
-    used = pilots.values != 0
-    received, values, carriers = (
-        whole if used.all() else [row[keep] for row, keep in zip(whole, used, strict=True)]
-        for whole in (pilots.received, pilots.values, pilots.carriers)
-    )
-    fft_len, (low_s, high_s) = _fft_len(grid), occupied_range_s(pilots, grid)
+def _estimate(
+    ports: list[Pilots],
+    grid: PilotGrid,
+    range_s: tuple[float, float],
+    doppler_hz: float | None,
+    start: OfdmEstimate | None,
+) -> OfdmEstimate:
+    """The pilots of all ports at one time are one symbol."""
+    times_s, fft_len = np.unique(np.concatenate([pilots.times_s for pilots in ports])), _fft_len(grid)
+    shape = len(times_s), len(ports), max(pilots.values.shape[1] for pilots in ports)
+    received, carriers = np.zeros(shape, complex), np.zeros(shape, int)
+    values = np.zeros((*shape, len(ports)), complex)
+    for port, pilots in enumerate(ports):
+        at = np.searchsorted(times_s, pilots.times_s), port, slice(pilots.values.shape[1])
+        received[at], carriers[at], values[..., port][at] = pilots.received, pilots.carriers, pilots.values
     return estimate_ofdm(
-        received,
-        values,
-        carriers,
+        received.reshape(len(times_s), -1),
+        values.reshape(len(times_s), -1, len(ports)),
+        carriers.reshape(len(times_s), -1),
         fft_len=fft_len,
-        delay_range=(low_s * fft_len * grid.spacing_hz, high_s * fft_len * grid.spacing_hz),
-        times=pilots.times_s / grid.symbol_s,
+        delay_range=(range_s[0] * fft_len * grid.spacing_hz, range_s[1] * fft_len * grid.spacing_hz),
+        times=times_s / grid.symbol_s,
+        doppler=doppler_hz and doppler_hz * grid.symbol_s,
         start=start,
     )
+
+
+def _by_port(values: Array) -> Array:
+    """An estimate's `values` as (P, T, C)."""
+    return np.moveaxis(values, -1, 0)
 
 
 def _fft_len(grid: PilotGrid) -> int:

@@ -39,8 +39,7 @@ class Summary:
         self.add(first)
 
     def add(self, snapshot: Snapshot) -> None:
-        estimate = snapshot.estimate
-        weight = len(estimate.times)
+        weight = len(snapshot.times)
         figures = {
             "weight": 1.0,
             "signal": snapshot.signal_power,
@@ -62,7 +61,7 @@ class Summary:
         self._lock = snapshot.lock
         for delay, power in zip(*snapshot.paths, strict=True):
             place = round(delay / self._first.resolution_s * _SLOTS)
-            self._slots[place] += weight * np.array([1 / len(snapshot.estimates), power, power * delay])
+            self._slots[place] += weight * np.array([1, power, power * delay])
 
     def paths(self) -> tuple[Array, Array]:
         """Delays in seconds, ascending, and mean powers. Sightings within half a delay bin are one path."""
@@ -119,7 +118,7 @@ class Summary:
                 f"noise. They may lie outside {low_us:.0f} to {high_us:.0f} µs, or change too fast"
             )
         grid, (lowest_hz, highest_hz) = self._first.lock.grid, self._dopplers_hz
-        gap_s = np.median(np.diff(self._first.estimate.times)) * grid.symbol_s
+        gap_s = np.median(np.diff(self._first.times)) * grid.symbol_s
         if highest_hz * gap_s * _stagger(grid.carriers) > _ALIAS_CYCLES:
             yield (
                 f"a Doppler of {highest_hz:.3g} Hz is more than these pilots follow for sure: "
@@ -137,7 +136,7 @@ def _stagger(carriers: Array) -> int:
 
 def _covered_s(snapshot: Snapshot) -> float:
     """The time that the pilot symbols stand for: their share of the period; if few, their span."""
-    grid, times = snapshot.lock.grid, snapshot.estimate.times
+    grid, times = snapshot.lock.grid, snapshot.times
     each_s = grid.period_s / len(grid.starts_s)
     if snapshot.doppler_hz is None:
         return float(np.ptp(times) + 1) * grid.symbol_s
