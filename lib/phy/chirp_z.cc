@@ -1,5 +1,6 @@
 #include <gnuradio/skts/phy/chirp_z.h>
 
+#include <limits>
 #include <stdexcept>
 
 namespace skts::phy {
@@ -28,6 +29,10 @@ void for_chirp(Index count, double linear, double square, Use use) {
   for (Index n = 0; n < count; ++n, value *= step, step *= bend) use(n, value);
 }
 
+// A few complex numbers of each symbol, which a transposition turns into as many lanes.
+constexpr Index kTile = kLanes / 2;
+using Tile = Eigen::Array<float, kLanes, kLanes>;
+
 }  // namespace
 
 ChirpZ::Plan::Plan(Index size) : fft(size), slots(size) {
@@ -46,7 +51,7 @@ ChirpZ::ChirpZ(Index carriers, double longest, double taper_len, double toleranc
       before_(length_),
       kernel_(long_.fft.size()),
       after_(carriers),
-      rows_(kLanes * length_),
+      silence_(length_),
       work_(long_.fft.size()) {
   if (!(taper_len > 0 && taper_len <= longest)) throw std::invalid_argument("taper_len must fit the window");
 }
@@ -76,40 +81,89 @@ void ChirpZ::prepare_chirps(double useful_len, double lowest, double gain) {
   for (Index n = 0; n < size; ++n) kernel_[n] = {work_[n].re[0], work_[n].im[0]};
 }
 
-void ChirpZ::gather(const std::complex<float>* samples, Index size, const SymbolWindow* windows, Index count,
-                    double useful_len) {
+// What is longer than the FFT wraps round.
+void ChirpZ::load(const Plan& plan, const std::complex<float>* samples, Index size,
+                  const SymbolWindow* windows, Index count, double useful_len) {
+  // Sample n of a lane is at n + position in its window, and those from `low` up to `high` have weight.
+  const std::complex<float>* rows[kLanes];
+  Eigen::Array<double, kLanes, 1> positions;
+  Index low[kLanes], high[kLanes], flat_low = 0, flat_high = length_, end = 0;
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    const double opens = windows[std::min(lane, count - 1)].opens, first = std::floor(opens) - lead_;
+    const double position = positions[lane] = first - opens;
+    low[lane] = static_cast<Index>(std::floor(-taper_len_ / 2 - position)) + 1;
+    high[lane] = std::min(static_cast<Index>(std::ceil(useful_len + taper_len_ / 2 - position)), length_);
+    const bool inside = first + low[lane] >= 0 && first + high[lane] <= size;
+    rows[lane] = inside ? samples + static_cast<Index>(first + low[lane]) : silence_.data();
+    flat_low = std::max(flat_low, static_cast<Index>(std::ceil(taper_len_ / 2 - position)));
+    flat_high = std::min(flat_high, static_cast<Index>(useful_len - taper_len_ / 2 - position));
+    end = std::max(end, high[lane]);
+  }
+  const Index fft_size = plan.fft.size();
+  Floats peaks = Floats::Zero(), energies = peaks;
+  const auto take = [&](Index n, const Lane& x) {
+    const Floats power = x.re.square() + x.im.square();
+    peaks = peaks.max(power), energies += power;
+    Lane& slot = work_[plan.slots[n & (fft_size - 1)]];
+    slot = n < fft_size ? turn(x, before_[n]) : plus(slot, turn(x, before_[n]));
+  };
   const auto rise = [&](double inside) {
     return static_cast<float>(0.5 + 0.5 * std::sin(kPi * std::clamp(inside / taper_len_, -0.5, 0.5)));
   };
-  for (Index lane = 0; lane < count; ++lane) {
-    const double first = std::floor(windows[lane].opens) - static_cast<double>(lead_);
-    const Index start = static_cast<Index>(std::clamp<double>(first, -length_, size));
-    const Index low = std::max<Index>(-start, 0), high = std::max(std::min(size - start, length_), low);
-    std::complex<float>* row = &rows_[lane * length_];
-    std::fill(row, row + low, 0);
-    if (high > low) std::copy_n(samples + start + low, high - low, row + low);
-    std::fill(row + high, row + length_, 0);
-    const double position = first - windows[lane].opens;
-    for (Index n = 0; n < length_ && position + n < taper_len_ / 2; ++n) row[n] *= rise(position + n);
-    for (Index n = length_ - 1; n >= 0 && useful_len - position - n < taper_len_ / 2; --n) {
-      row[n] *= rise(useful_len - position - n);
+  for (Index n = 0; n < end;) {
+    if (n >= flat_low && n + kTile <= flat_high) {
+      Tile tile;
+      for (Index lane = 0; lane < kLanes; ++lane)
+        tile.col(lane) = Floats::Map(reinterpret_cast<const float*>(rows[lane] + (n - low[lane])));
+      tile.transposeInPlace();
+      for (Index k = 0; k < kTile; ++k) take(n++, {tile.col(2 * k), tile.col(2 * k + 1)});
+      continue;
     }
-  }
-}
-
-// What is longer than the FFT wraps round.
-void ChirpZ::load(const Plan& plan) {
-  const Index size = plan.fft.size();
-  for (Index n = 0; n < length_; ++n) {
     Lane x;
     for (Index lane = 0; lane < kLanes; ++lane) {
-      x.re[lane] = rows_[lane * length_ + n].real();
-      x.im[lane] = rows_[lane * length_ + n].imag();
+      if (n < low[lane] || n >= high[lane]) continue;
+      const double into = positions[lane] + n;
+      const std::complex<float> sample = rows[lane][n - low[lane]] * (rise(into) * rise(useful_len - into));
+      x.re[lane] = sample.real(), x.im[lane] = sample.imag();
     }
-    Lane& slot = work_[plan.slots[n & (size - 1)]];
-    slot = n < size ? turn(x, before_[n]) : plus(slot, turn(x, before_[n]));
+    take(n++, x);
   }
-  for (Index n = length_; n < size; ++n) work_[plan.slots[n]] = Lane();
+  for (Index n = end; n < fft_size; ++n) work_[plan.slots[n]] = Lane();
+  const Floats crests = peaks / energies.max(std::numeric_limits<float>::min());
+  crest_ = std::max(crest_, static_cast<float>(useful_len) * crests.maxCoeff());
+}
+
+void ChirpZ::store(const Plan& plan, const SymbolWindow* windows, Index count,
+                   std::complex<float>* out) const {
+  // Each carrier of a tile has a phasor of its own, so that none waits for the one before.
+  Lanes phasors(kTile), step(1);
+  for (Index lane = 0; lane < count; ++lane) {
+    const Complex turned = cis(-kTau * windows[lane].slope);
+    Complex phasor = cis(-kTau * windows[lane].phase);
+    for (Index k = 0; k < kTile; ++k, phasor *= turned) put(phasors, kLanes * k + lane, phasor);
+    put(step, lane, cis(-kTau * kTile * windows[lane].slope));
+  }
+  const auto times = [](const Lane& a, const Lane& b) {
+    return Lane{a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+  };
+  for (Index first = 0; first < carriers_; first += kTile) {
+    Tile tile;
+    for (Index k = 0; k < kTile; ++k) {
+      const Index carrier = std::min(first + k, carriers_ - 1);
+      const Lane y = times(turn(work_[-carrier & (plan.fft.size() - 1)], after_[carrier]), phasors[k]);
+      tile.col(2 * k) = y.re, tile.col(2 * k + 1) = y.im;
+      phasors[k] = times(phasors[k], step[0]);
+    }
+    tile.transposeInPlace();
+    for (Index lane = 0; lane < count; ++lane) {
+      float* row = reinterpret_cast<float*>(out + lane * carriers_ + first);
+      if (first + kTile <= carriers_) {
+        Floats::Map(row) = tile.col(lane);
+      } else {
+        std::copy_n(tile.col(lane).data(), 2 * (carriers_ - first), row);
+      }
+    }
+  }
 }
 
 // Both transforms are inverse ones, so the result comes out backwards.
@@ -134,26 +188,14 @@ void ChirpZ::run(const std::complex<float>* samples, Index size, const std::vect
   const double off =
       std::abs(useful_len / static_cast<double>(plain_.fft.size()) - 1) * static_cast<double>(carriers_) / 2;
   const bool is_plain = off <= tolerance_;
+  crest_ = 0;
   const Plan& plan = is_plain ? plain_ : long_;
   is_plain ? prepare_plain(useful_len, lowest, gain) : prepare_chirps(useful_len, lowest, gain);
   for (Index first = 0; first < count(windows); first += kLanes, out += kLanes * carriers_) {
     const Index used = std::min(kLanes, count(windows) - first);
-    gather(samples, size, &windows[first], used, useful_len);
-    load(plan);
+    load(plan, samples, size, &windows[first], used, useful_len);
     is_plain ? plan.fft.run(work_) : convolve();
-    Lanes ramp(1), step(1);
-    for (Index lane = 0; lane < used; ++lane) {
-      put(ramp, lane, cis(-kTau * windows[first + lane].phase));
-      put(step, lane, cis(-kTau * windows[first + lane].slope));
-    }
-    const auto times = [](const Lane& a, const Lane& b) {
-      return Lane{a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-    };
-    Lane phasor = ramp[0];
-    for (Index k = 0; k < carriers_; ++k, phasor = times(phasor, step[0])) {
-      const Lane y = times(turn(work_[-k & (plan.fft.size() - 1)], after_[k]), phasor);
-      for (Index lane = 0; lane < used; ++lane) out[lane * carriers_ + k] = {y.re[lane], y.im[lane]};
-    }
+    store(plan, &windows[first], used, out);
   }
 }
 

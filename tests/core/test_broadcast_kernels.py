@@ -32,6 +32,15 @@ def test_the_demodulator_matches_its_sum(variant, rate, edge, monkeypatch):
         assert np.linalg.norm(row - expected) < 1e-4 * np.linalg.norm(expected)
 
 
+def test_the_crest_is_that_of_the_worst_symbol(variant, monkeypatch):
+    monkeypatch.setattr(sync, "core", lambda: bindings.core(variant))
+    samples, demodulator = np.ones(3000, np.complex64), sync.Demodulator(256, 1, 100)
+    samples[2500] = 8j
+    for count, crest in (10, 64 / (1 + 63 / 256)), (9, 1):
+        demodulator(samples, sync.Timing(50, 256), np.arange(count))
+        assert demodulator.crest == pytest.approx(crest, rel=0.01)
+
+
 @pytest.mark.parametrize("modulation", qam.BITS)
 def test_soft_bits_are_weighed_and_put_in_order(variant, modulation):
     rng, bits = np.random.default_rng(1), qam.BITS[modulation]

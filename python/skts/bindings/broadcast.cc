@@ -57,6 +57,7 @@ Array<float> run_soft_bits(const SoftBits& demapper, const Array<std::complex<fl
 void bind_broadcast(py::module_& m) {
   py::class_<ChirpZ>(m, "ChirpZ", py::module_local())
       .def(py::init<Index, double, double, double>(), "carriers"_a, "longest"_a, "taper_len"_a, "tolerance"_a)
+      .def_property_readonly("crest", &ChirpZ::crest)
       .def("run", run_chirp_z, "samples"_a, "windows"_a, "useful_len"_a, "lowest"_a, "gain"_a);
   py::class_<SoftBits>(m, "SoftBits", py::module_local())
       .def(py::init(&make_soft_bits), "carriers"_a, "bits"_a, "order"_a)

@@ -14,13 +14,15 @@ struct SymbolWindow {
 // With n counted from the sample at or before `opens`, and a window w of `useful_len` samples whose ends rise
 // and fall over `taper_len`,
 //   out[t, k] = gain exp(-2 pi i (phase + slope k)) sum_n w[n] x[n] exp(-2 pi i n (lowest + k / useful_len))
-// for k below `carriers`. Samples outside the array are zero.
+// for k below `carriers`. A window that reaches outside the array gives zeros.
 class ChirpZ {
  public:
   // It serves useful parts of up to `longest` samples. A carrier may be taken `tolerance` spacings off.
   ChirpZ(Index carriers, double longest, double taper_len, double tolerance);
 
   Index carriers() const { return carriers_; }
+  // Of the last run: the largest power of a sample, over the mean power of its window.
+  float crest() const { return crest_; }
   void run(const std::complex<float>* samples, Index size, const std::vector<SymbolWindow>& windows,
            double useful_len, double lowest, double gain, std::complex<float>* out);
 
@@ -34,15 +36,16 @@ class ChirpZ {
 
   void prepare_plain(double useful_len, double lowest, double gain);
   void prepare_chirps(double useful_len, double lowest, double gain);
-  void gather(const std::complex<float>* samples, Index size, const SymbolWindow* windows, Index count,
-              double useful_len);
-  void load(const Plan& plan);
+  void load(const Plan& plan, const std::complex<float>* samples, Index size, const SymbolWindow* windows,
+            Index count, double useful_len);
+  void store(const Plan& plan, const SymbolWindow* windows, Index count, std::complex<float>* out) const;
   void convolve();
 
   Index carriers_, lead_, length_;  // the samples read before a window opens, and in all
   double longest_, taper_len_, tolerance_;
   Plan plain_, long_;
-  std::vector<std::complex<float>> before_, kernel_, after_, rows_;
+  std::vector<std::complex<float>> before_, kernel_, after_, silence_;
+  float crest_ = 0;
   Lanes work_;
 };
 

@@ -4,7 +4,6 @@ Times are in seconds of the transmitter's clock. Nothing is resampled: a chirp-z
 carriers at whatever rate the samples have, which also takes out the SFO and the CFO.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -86,10 +85,12 @@ class Demodulator:
         phases = (timing.phase + timing.cfo_hz * first_s - self._edge * slopes) % 1
         lowest = timing.cfo_hz / timing.rate - self._edge / useful_len
         windows = np.column_stack([opens, phases, slopes])
-        spectra = self._kernel.run(samples, windows, useful_len, lowest, self.gain / useful_len)
-        first = np.ceil(opens - TAPER_LEN / 2)
-        spectra[(first < 0) | (first + math.ceil(useful_len + TAPER_LEN) > len(samples))] = 0
-        return spectra
+        return self._kernel.run(samples, windows, useful_len, lowest, self.gain / useful_len)
+
+    @property
+    def crest(self) -> float:
+        """Of the last call: the largest power of a sample, over the mean of its symbol."""
+        return float(self._kernel.crest)
 
 
 def demodulate(samples: Array, timing: Timing, starts_s: Array, spacing_hz: float, edge: int) -> Array:

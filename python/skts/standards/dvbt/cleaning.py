@@ -4,24 +4,12 @@ import numpy as np
 from scipy import signal
 
 from ...phy import Array
-from ...phy.sync import impulses
 from ...phy.sync.timing import Timing
 from .mode import Mode
 
-_IMPULSE_RATIO = 5
-"""In mean amplitudes. A sample of OFDM exceeds it once in 300 million."""
-_LEVEL_PARTS, _LEVEL_STRIDE = 16, 23
 _REJECTION_DB = 50
 _WIDE = 1.05
 """Samples at more than this many times the transmitter's rate may hold much of a neighbouring channel."""
-
-
-def without_impulses(samples: Array, mode: Mode) -> Array:
-    """`impulses.blanked`, which is spared where no sample stands far above the loudest stretch."""
-    some = abs(samples[::_LEVEL_STRIDE])
-    levels = some[: len(some) // _LEVEL_PARTS * _LEVEL_PARTS].reshape(_LEVEL_PARTS, -1).mean(axis=1)
-    limit, parts = _IMPULSE_RATIO * levels.max(), samples.view(np.float32)
-    return impulses.blanked(samples, 0, mode.fft_len) if max(parts.max(), -parts.min()) > limit else samples
 
 
 def is_wide(mode: Mode, rate: float) -> bool:

@@ -26,6 +26,8 @@ _BLOCK_SHIFTS = 0, 63, 105, 42, 21, 84
 # The symbol interleaver's register: its taps, and table 3's place in R for each bit of R', from the lowest.
 _TAPS = {2048: (0, 3), 8192: (0, 1, 4, 6)}
 _WIRES = {2048: (4, 3, 9, 6, 2, 8, 1, 5, 7, 0), 8192: (7, 1, 4, 2, 9, 6, 8, 10, 0, 3, 11, 5)}
+_LLRS_AT_ONCE = 1 << 16
+"""So many stay in the cache on their way to the decoder."""
 _WATCHED_SYMBOLS = 16
 """For the MER and for tones, of one batch in `_WATCH_EVERY`."""
 _WATCH_EVERY = 4
@@ -43,6 +45,7 @@ class InnerDecoder:
         bits, self._data = qam.BITS[tps.modulation], _data_cells(mode)
         orders = [_order(mode, bits, symbol) for symbol in range(SCATTERED_PERIOD)]
         self._demapper = core().SoftBits(2 * mode.edge + 1, bits, orders)
+        self._at_once = -(-_LLRS_AT_ONCE // len(orders[0]))
         sent = [int(flag) for pair in zip(*_PUNCTURING[tps.code_rate], strict=True) for flag in pair]
         self._viterbi = viterbi.Stream(GENERATORS, sent)
         self._batches = 0
@@ -54,9 +57,13 @@ class InnerDecoder:
         if self._batches % _WATCH_EVERY == 0:
             self._tones = self._watch(batch)
         self._batches += 1
-        noise_vars = batch.noise_var, VARIANCE_STEP, self._tones
-        llrs = self._demapper.run(batch.received, batch.response, *noise_vars, batch.first % SCATTERED_PERIOD)
-        return self._viterbi.push(llrs)
+        pieces = []
+        for row in range(0, len(batch.received), self._at_once):
+            rows, first = slice(row, row + self._at_once), (batch.first + row) % SCATTERED_PERIOD
+            noise_vars = batch.noise_var[rows], VARIANCE_STEP, self._tones
+            llrs = self._demapper.run(batch.received[rows], batch.response[rows], *noise_vars, first)
+            pieces.append(self._viterbi.push(llrs))
+        return np.concatenate(pieces)
 
     def finish(self) -> Array:
         return self._viterbi.finish()

@@ -17,9 +17,10 @@ from ...estimation.ofdm import estimate_ofdm
 from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
+from ...phy.sync import impulses
 from ...phy.sync.timing import TAPER_LEN, Demodulator, Timing
 from . import continual, paths
-from .cleaning import is_wide, without_impulses, without_neighbours
+from .cleaning import is_wide, without_neighbours
 from .mode import SCATTERED_PERIOD, Mode
 
 BATCH_SYMBOLS = {2048: 64, 8192: 32}
@@ -27,6 +28,8 @@ FEWEST_SYMBOLS = SCATTERED_PERIOD
 _SETTLING_SYMBOLS = 32
 _TOLERANCE = 0.002
 """By which a carrier may miss the bin of a plain FFT. It leaves interference at -54 dB."""
+_IMPULSE_CREST = 18
+"""Times the mean power. A sample of OFDM exceeds it once in 70 million."""
 _NEIGHBOUR_LEVEL = 0.3
 """Against the channel's amplitude. A weaker neighbour leaks less than -45 dB into it, and is left in."""
 _USED_SHARE = 0.95
@@ -122,7 +125,9 @@ class Tracker:
         """
         self._transform = self._transform or self._settled(min(count, _SETTLING_SYMBOLS))
         starts_s = (self._next + np.arange(count)) * self.mode.symbol_s
-        received = self._transform(*self._held(count), starts_s)
+        received = self._transform(*self._held(count, blanked=self._filtered), starts_s)
+        if self._transform.crest > _IMPULSE_CREST and not self._filtered:
+            received = self._transform(*self._held(count), starts_s)
         steady, timing = received[:, self._continual], self.timing
         # The symbol in which a break falls is like neither side, so it is left out of the estimate.
         first = min(self._broken, count - FEWEST_SYMBOLS)
@@ -222,15 +227,16 @@ class Tracker:
         last_s = (self._next + count + 1) * self.mode.symbol_s
         return math.floor(self.timing.sample(first_s)), math.ceil(self.timing.sample(last_s))
 
-    def _held(self, count: int) -> tuple[Array, Timing]:
+    def _held(self, count: int, blanked: bool = True) -> tuple[Array, Timing]:
         """Those samples, upright and with zeros for any that are missing, and the timing within them."""
         start, stop = self._span(count)
         held = max(start, self._samples.first)
         samples = self._samples.window(held, stop)
         if held > start:
             samples = np.pad(samples, (held - start, 0))
-        if self._batches:  # A transmitter that starts, with its interleaver empty, sends impulses of its own.
-            samples = without_impulses(samples, self.mode)
+        # A transmitter that starts, with its interleaver empty, sends impulses of its own.
+        if blanked and self._batches:
+            samples = impulses.blanked(samples, 0, self.mode.fft_len)
         samples = samples.conj() if self.iq_swapped else samples
         samples = without_neighbours(samples, self.mode, self.timing) if self._filtered else samples
         return samples, self.timing.renumbered(-start)
@@ -265,7 +271,7 @@ class Tracker:
         pilots = self.pilots(numbers, math.ceil(wanted / len(numbers)))
         return estimate_ofdm(
             self._at(pilots, received),
-            self.mode.pilot_values(pilots),
+            self.mode.pilot_values(pilots) + 0j,
             pilots,
             fft_len=self.mode.fft_len,
             delay_range=(low, high),
