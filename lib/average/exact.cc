@@ -51,7 +51,7 @@ ExactSmoother::ExactSmoother(const Problem& problem, const Model& model, const L
   const Operator& op = *problem.op;
   const Atoms atoms = op.atoms(model_.atom_positions());
   const Index beams = problem.beams();
-  const Vec ports = or_ones(model.antennas.ports, op.ports).cwiseProduct(op.port_energies);
+  const Vec ports = problem.port_levels(model.antennas);
   const double power =
       std::max(ports.sum() * op.energies(atoms).dot(model_.atom_powers()) / op.observations, kTiny);
   model_.powers /= power;

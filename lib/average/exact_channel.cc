@@ -1,7 +1,41 @@
+#include <gnuradio/skts/average/clusters.h>
 #include <gnuradio/skts/average/exact_channel.h>
 #include <gnuradio/skts/search/cluster_spread.h>
 
+#include <list>
+
 namespace skts {
+namespace {
+
+// Adds the channels that take the modes of `used` for clusters, if the data support that. `weight` is what
+// the other channels give to the paths of the search. With few gains, tails after those paths matter too.
+void add_clusters(const OfdmProblem& problem, const Posterior& found, const Posterior& used, double weight,
+                  WeightedChannels& all) {
+  std::list<Posterior> tailed;
+  std::vector<Clusters> rivals;
+  std::vector<double> logs{std::log(weight) + rivals.emplace_back(problem, used).gain()};
+  if (!(logs[0] > std::log(kLeastWeight))) return;
+  const bool few = found.dof < kFewGains * found.branches() && found.model.scatter.empty();
+  for (Index j = 0; j < 2 && few; ++j) {
+    const Posterior& own = tailed.emplace_back(
+        problem, with_tails(*problem.op, used.model, j ? kTailStep * kTailSnr : kTailSnr));
+    logs.push_back(std::log(weight) + own.evidence - used.evidence +
+                   rivals.emplace_back(problem, own).gain());
+  }
+  const double top = std::max(to_vec(logs).maxCoeff(), 0.0);
+  double total = 0;
+  for (auto& member : all) member.first *= std::exp(-top);
+  for (Index j = 0; j < count(logs); ++j) {
+    const double share = std::exp(logs[j] - top) / count(logs);
+    if (share > kLeastWeight / count(logs)) all.emplace_back(share, rivals[j].channels(found));
+  }
+  std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.first > b.first; });
+  while (!(all.back().first > kLeastWeight * all.front().first)) all.pop_back();
+  for (const auto& member : all) total += member.first;
+  for (auto& member : all) member.first /= total;
+}
+
+}  // namespace
 
 Mat ExactChannel::variances(const Vec& at) const { return Mat::Zero(at.size(), model->mixing.cols()); }
 
@@ -66,19 +100,24 @@ Profile reported_profile(const OfdmProblem& problem, const Posterior& found, con
 // What no member has a model for is added to each: paths outside the range, and faint ones beside the paths.
 WeightedChannels member_channels(const OfdmProblem& problem, const Posterior& found, const Members& members) {
   WeightedChannels result;
+  ClusterSpread spread(problem, found);
+  double sparse = members.empty();
   if (members.empty()) {
-    result.emplace_back(1, BatchChannel::of_branches(problem, found, ClusterSpread(problem, found).result()));
-    return result;
+    result.emplace_back(1, BatchChannel::of_branches(problem, found, spread.result()));
+  } else {
+    const MissedPower missed(problem, found);
+    const Profile profile = reported_profile(problem, found, members);
+    for (const Member& member : members) {
+      const auto complete = [&](ChannelModel& model) {
+        model.profile = profile;
+        model.missing += missed.outside + (member.sparse || model.active == 0 ? missed.inside : 0);
+      };
+      result.emplace_back(member.weight, exact_channels(problem, member.posterior, complete));
+      sparse += member.sparse ? member.weight : 0;
+    }
   }
-  const MissedPower missed(problem, found);
-  const Profile profile = reported_profile(problem, found, members);
-  for (const Member& member : members) {
-    result.emplace_back(member.weight, exact_channels(problem, member.posterior, [&](ChannelModel& model) {
-                          model.profile = profile;
-                          model.missing +=
-                              missed.outside + (member.sparse || model.active == 0 ? missed.inside : 0);
-                        }));
-  }
+  if (problem.beams() > 1 && found.atoms() > 0 && sparse > 0)
+    add_clusters(problem, found, spread.result(), sparse, result);
   return result;
 }
 

@@ -23,15 +23,17 @@ Vec OfdmOperator::lay_out_ports(const Pilots& pilots) {
   return pilots.magnitudes.maxCoeff() * magnitudes;
 }
 
-// Aliases are those of each port's own pilots.
+// Aliases are those of each port's own pilots. A port that sends only now and then has some in Doppler too.
 void OfdmOperator::inspect_ports(const Pilots& pilots, const OfdmSettings& settings) {
   Index sent = 0;
+  stagger = 1;
   for (const Index p : descending(-port_energies)) {
     const Pilots own = pilots.of_port(p);
     if (own.size() == 0) continue;
     const OfdmOperator one(own, settings);
     port_ambiguity_ = std::min(port_ambiguity_, one.ambiguity());
-    std::tie(alias_period, stagger, diversity) = std::tie(one.alias_period, one.stagger, one.diversity);
+    alias_period = one.alias_period, diversity = one.diversity;
+    stagger = std::max(stagger, one.stagger * std::round(static_cast<double>(symbols()) / one.symbols()));
     sent += own.size();
   }
   fixed &= cycle == 1;

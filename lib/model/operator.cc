@@ -141,6 +141,25 @@ void Operator::normal(const Atoms& atoms, Eigen::MatrixXcf& gains, Index antenna
   }
 }
 
+Eigen::MatrixXcf Operator::symbol_grams(const Atoms& atoms) const {
+  if (ports > 1 || atoms.columns.empty()) return {};
+  const Index size = atoms.positions.size();
+  Meter::add(size * size * (first_lane[cycle] + 2 * cycle));
+  Eigen::MatrixXcf grams(size, size * cycle);
+  for (Index t = 0; t < cycle; ++t) {
+    const auto own = [first = atoms.columns.data() + column(atoms, t, 0), length = lanes(t)](Index k) {
+      return first + k * length;
+    };
+    std::complex<float>* gram = grams.data() + t * size * size;
+    for (Index l = 0; l < size; ++l) {
+      correlate(own, lanes(t), own(l), l + 1, [=](Index k, std::complex<float> sum) {
+        gram[l + k * size] = std::conj(sum), gram[k + l * size] = sum;
+      });
+    }
+  }
+  return grams;
+}
+
 Lanes Operator::by_branch(const Lanes& rows) const {
   if (ports == 1) return rows;
   Lanes result(rows.size() * ports);

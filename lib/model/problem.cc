@@ -27,11 +27,6 @@ Problem::Problem(std::shared_ptr<const Operator> measurement, const CMat& values
     known.noise = std::clamp<double>(*known.noise / divisor / divisor, kNoiseFloor, 1 / kTinyFloat);
 }
 
-Vec Problem::levels(const Antennas& own) const {
-  return at_levels(or_ones(own.ports, op->ports).cwiseProduct(op->port_energies),
-                   or_ones(own.levels, beams()));
-}
-
 // Staggered combs tell a delay from its alias by the phase from one symbol to the next.
 double OfdmProblem::ambiguity(const Model& model) const {
   const bool aliased =

@@ -15,7 +15,6 @@ WarmStart::WarmStart(const Problem& problem, const Posterior& posterior)
 Model WarmStart::carry_over(const Problem& problem) const {
   problem.bases.inherit(bases);
   const Operator& op = *problem.op;
-  if (heard != problem.heard || ports != op.ports) return {};
   const double noise = model.noise * std::pow(scale / problem.scale, 2),
                power = std::pow(unit / problem.unit(), 2);
   if (!(noise > kTinyFloat && noise < kLevelChange && power * kLevelChange * kLevelChange > 1 &&
@@ -27,6 +26,7 @@ Model WarmStart::carry_over(const Problem& problem) const {
   next.scatter.weights *= power;
   next.dynamics.doppler = nearest_doppler(problem.bases, model.dynamics.doppler);
   next.outliers.clear();
+  if (heard != problem.heard || ports != op.ports) next.antennas = first_antennas(problem);
 
   const Vec& times = problem.times();
   const double elapsed = problem.origin - origin;

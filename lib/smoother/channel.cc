@@ -322,7 +322,14 @@ BatchChannel::BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_
 }
 
 Channel::Gains BatchChannel::gains(const Vec& at) const {
-  const Mat functions = basis_->at(at.array() - model->origin, weights_.rows());
+  const Vec lags = at.array() - model->origin;
+  const Mat functions = basis_->at(lags, weights_.rows());
+  if (!bands.empty()) {
+    CMat sum = product(functions, weights_);
+    for (const auto& [centre, basis, weights] : bands)
+      sum += rotate(kTau * centre * lags, product(basis->at(lags, weights.rows()), weights));
+    return {{}, std::move(sum)};
+  }
   const bool thinner = 4 * (functions.size() + weights_.size()) < 3 * at.size() * weights_.cols();
   return thinner ? Gains{functions, weights_} : Gains{{}, product(functions, weights_)};
 }

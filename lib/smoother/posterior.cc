@@ -20,6 +20,10 @@ class NormalMatrix {
         unmixing_(mixing_.adjoint()),
         amplitudes_(f.levels.cwiseSqrt().cast<float>()) {
     if (f.eigenmodes->borrowed()) tabulate_modes(f);
+    // Making the Gram matrices costs as much as a product for one antenna in four atoms.
+    if (f.branches() > 1 && 4 * f.branches() > f.atoms() && 2 * f.atoms() * op.symbols() < op.observations &&
+        outliers_.empty() && f.modes_above(kSingleGramSnr) == 0)
+      grams_ = op.symbol_grams(atoms_);
     const Index rank = f.functions.cols(), cycle = op.cycle;
     const Eigen::MatrixXf functions = f.functions.cast<float>();
     if (!outliers_.empty() || rank * cycle >= op.symbols()) {
@@ -67,10 +71,24 @@ class NormalMatrix {
     gains_.setZero(own_.rows(), length * branches);
     for (Index l = 0; l < branches; ++l)
       Kernels<float>::add_ab(each(gains_, l, length), amplitudes_(l), each(own_, l, rank), spread_);
-    op_.normal(atoms, gains_, branches / op_.ports, outliers_);
+    grams_.size() ? multiply_by_grams() : op_.normal(atoms, gains_, branches / op_.ports, outliers_);
     own_.setZero();
     for (Index l = 0; l < branches; ++l)
       Kernels<float>::add_ab(each(own_, l, rank), amplitudes_(l), each(gains_, l, length), gather_);
+  }
+
+  void multiply_by_grams() {
+    const Index size = gains_.rows(), length = spread_.cols(), branches = amplitudes_.size();
+    const Eigen::MatrixXcf given = gains_;
+    gains_.setZero();
+    const Eigen::OuterStride<> stride(length * size);
+    for (Index t = 0; t < length; ++t) {
+      using Strided = Eigen::Map<Eigen::MatrixXcf, 0, Eigen::OuterStride<>>;
+      using Given = Eigen::Map<const Eigen::MatrixXcf, 0, Eigen::OuterStride<>>;
+      Kernels<Single>::add_ab(Strided(&gains_(0, t), size, branches, stride), 1,
+                              grams_.middleCols(t % op_.cycle * size, size),
+                              Given(&given(0, t), size, branches, stride));
+    }
   }
 
   // The strong modes take the place of the atoms. The others are left at zero.
@@ -86,7 +104,7 @@ class NormalMatrix {
   const Eigen::VectorXf amplitudes_;
   Eigen::MatrixXf spread_, gather_;
   Atoms strong_;
-  Eigen::MatrixXcf modes_, own_, gains_;
+  Eigen::MatrixXcf grams_, modes_, own_, gains_;
 };
 
 // Solves (I + B^H B / noise) w = B^H y / noise, and returns W. The factorisation is the preconditioner.

@@ -45,7 +45,10 @@ void OfdmTracker::update(const Pilots& symbol) {
   const bool alarmed = cusum_.evidence > kAlarm;
   if (age_ >= kInfancy) accumulate(symbol, nis);
   remember(symbol);
-  if (filter_ && filter_->overlooks(symbol)) due_ = std::min(due_, age_);
+  if (filter_ && !urgent_ && filter_->overlooks(symbol)) {
+    begin_ = end_ - 1;
+    reacquire(1);
+  }
   if (age_ <= kInfancy && nis > alarm_level(symbol)) due_ = age_;
   if (cusum_.evidence > kAlarm) {
     // An alarm waits for a search in haste, or a slow one would never end, unless the level has leapt or

@@ -39,6 +39,7 @@ def layout(rng, kind, symbols, size, ports):
         "own": (n + t) % ports == p,
         "frequency": np.exp(2j * np.pi * n * p / ports) / np.sqrt(ports),
         "time": np.exp(2j * np.pi * t * p / ports) / np.sqrt(ports),
+        "turns": t % ports == p + 0 * n,
         "halves": n * ports // size == p,
     }[kind]
     return scrambling * codes, np.tile(USED[:: len(USED) // size][:size], (symbols, 1))
@@ -59,11 +60,16 @@ class Case:
     def block(self):
         return self.received, self.pilots, self.carriers
 
-    def bound(self):
-        """By the normal equations, for one eigenvector of the whitened antennas' covariance at a time."""
+    def bound(self, until=None):
+        """By the normal equations, for one eigenvector of the whitened antennas' covariance at a time.
+
+        With `until`, from the symbols up to that one.
+        """
         design = np.einsum(
             "tnp,p,tnk,ti->tnpki", self.pilots, np.sqrt(self.levels), steering(self.carriers), self.functions
         )
+        if until is not None:
+            design[until + 1 :] = 0
         shape, design = design.shape[2:], design.reshape(self.carriers.size, -1)
         beams, sizes, _ = np.linalg.svd(self.spatial / np.sqrt(self.noise)[:, None], full_matrices=False)
         matched = (
@@ -105,3 +111,21 @@ def draw(
     received += np.sqrt(noise) * gaussian(rng, *received.shape)
     truth = np.einsum("ck,tkap->tcap", steering(USED), gains, optimize=True)
     return Case(received, pilots, carriers, truth, functions, spatial, levels, noise)
+
+
+def clusters(seed, antennas, snr_db, rice=0.0):
+    """Two pilot symbols of a slot, on antennas half a wavelength apart.
+
+    Each path is 10 rays within a few degrees at either end. Returns the arguments and the truth (14, C, A).
+    """
+    rng = np.random.default_rng(seed)
+    arrival, motion = (
+        rng.uniform(0, 2 * np.pi, (5, 1)) + rng.normal(0, width, (5, 10)) for width in (0.05, 0.3)
+    )
+    gains = gaussian(rng, 5, 10) / np.sqrt(10 * (1 + rice))
+    gains[0, 0] += np.sqrt(rice / (1 + rice) / POWERS[0])
+    turns = np.exp(2j * np.pi * 0.012 * np.multiply.outer(np.arange(14), np.cos(motion)))
+    waves = np.exp(1j * np.pi * np.multiply.outer(np.cos(arrival), np.arange(antennas)))
+    truth = np.einsum("ck,kr,tkr,kra->tca", steering(USED), gains, turns, waves, optimize=True)
+    received = truth[[2, 11], ::3] + 10 ** (-snr_db / 20) * gaussian(rng, 2, 100, antennas)
+    return (received, np.ones(100), USED[::3]), truth

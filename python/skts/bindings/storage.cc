@@ -188,8 +188,14 @@ struct Storage {
     check(x.weights_.rows() <= x.basis_->pivots_.size() && x.weights_.cols() == x.model->positions.size());
   }
 
+  void fields(BatchChannel::Band& x) {
+    a("centre", x.centre), a("basis", x.basis), a("weights", x.weights);
+    check(x.weights.rows() <= x.basis->pivots_.size());
+  }
+
   void fields(BatchChannel& x) {
-    mean_fields(x), a("variances", x.variances_);
+    mean_fields(x), a("variances", x.variances_), a("bands", x.bands);
+    for (const auto& band : x.bands) check(band.weights.cols() == x.weights_.cols());
     check(shaped(x.variances_, x.weights_.rows(), x.model->mixing.cols()));
   }
 

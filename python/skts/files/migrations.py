@@ -91,6 +91,8 @@ def _to_version_4(part: dict[str, Any]) -> None:
         part["antennas"] |= dict.fromkeys(("scales", "levels", "ports"), np.zeros(0))
     if "batches" in part:  # What a later batch starts from.
         part |= {"heard": [0], "ports": 1}
+    if "basis" in part and "variances" in part:  # The smoother's channel.
+        part["bands"] = []
     if "magnitudes" in part:  # The pilots of a tracker's window,
         part |= {"values": part["values"][:, None], "codes": none}
     if "carriers" in part and "weights" in part:  # and their rows in its filter.

@@ -26,7 +26,8 @@ class ExactChannel : public BatchChannel {
 Channels exact_channels(const OfdmProblem& problem, const ExactPosterior& posterior,
                         const std::function<void(ChannelModel&)>& adjust);
 
-// The channels of each member with its weight, or those of `found` if there are no members.
+// The channels of each member with its weight, or those of `found` if there are no members. Several
+// antennas may add those of `Clusters`.
 using WeightedChannels = std::vector<std::pair<double, Channels>>;
 WeightedChannels member_channels(const OfdmProblem& problem, const Posterior& found, const Members& members);
 

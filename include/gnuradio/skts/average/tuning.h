@@ -123,5 +123,32 @@ constexpr double kGramRidge = 1e-14;  // /2: -; x2: -
 // The signal's prior power is at most this many times that of the observations.
 constexpr double kMostScale = 100;  // /2: -; x2: -
 
+// ---- Clusters: clusters.cc and exact_channel.cc
+
+// A cluster's correlation falls to 1 / e over a length from this share of the antennas' aperture
+constexpr double kWidestCluster = 0.333;  // /2: ?; x2: ?
+// up to this many apertures, which is as good as a plane wave,
+constexpr double kNarrowestCluster = 10;  // /2: ?; x2: ?
+// but over at least this many antennas, since less is as good as none.
+constexpr double kLeastClusterLength = 1.5;  // /2: ?; x2: ?
+// The centres of the angular spectra, for each antenna in that length: 1.5 standard deviations apart.
+constexpr double kCentres = 3;  // /2: ?; x2: ?
+// Narrower spectra are tried within one that has this probability.
+constexpr double kLikelyCluster = 0.02;  // /2: ?; x2: ?
+// A cluster's Doppler spread, as a share of the channel's,
+constexpr double kNarrowBand = 0.5;  // /2: ?; x2: ?
+// about one of this many centres,
+constexpr Index kNarrowBands = 7;  // /2: ?; x2: ?
+// unless there are more time functions than this, which need a finer choice and gain little.
+constexpr Index kMostBandFunctions = 4;  // /2: ?; x2: ?
+// Clusters are given up once the strongest modes speak against them by this many nats.
+constexpr double kHopelessClusters = 5;  // /2: ?; x2: ?
+// The tail of a cluster falls by a neper over this many delay bins,
+constexpr double kTailWidth = 2;  // /2: ?; x2: ?
+// from this SNR in a bin, at which a path is worth estimating but cannot be found,
+constexpr double kTailSnr = 1;  // /2: ?; x2: ?
+// or from this many times as much.
+constexpr double kTailStep = 3;  // /2: ?; x2: ?
+
 }  // namespace skts
 // clang-format on

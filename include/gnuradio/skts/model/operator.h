@@ -67,6 +67,9 @@ class Operator {
   // Both in turn and in place, on a column of `gains` for each of the first symbols of each branch. The
   // padded rows `left_out`, which ascend, do not count.
   void normal(const Atoms& atoms, Eigen::MatrixXcf& gains, Index antennas, const Indices& left_out) const;
+  // A_t^H A_t of each symbol of the cycle, side by side. Empty unless there is one port and `atoms` has
+  // columns.
+  Eigen::MatrixXcf symbol_grams(const Atoms& atoms) const;
   // Each antenna's rows times the conjugate of each port's code.
   Lanes by_branch(const Lanes& rows) const;
   virtual CMat gram(const Atoms& left, const Atoms& right) const;  // sum_t left_t^H right_t

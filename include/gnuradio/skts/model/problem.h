@@ -33,7 +33,11 @@ struct Problem {
   Index branches() const { return beams() * op->ports; }
   Index observations() const { return beams() * op->observations; }
   // Of each branch, (L), with a mean of one.
-  Vec levels(const Antennas& own) const;
+  Vec levels(const Antennas& own) const { return at_levels(port_levels(own), or_ones(own.levels, beams())); }
+  // What the ports add to that, (P), with the energies of their pilots.
+  Vec port_levels(const Antennas& own) const {
+    return or_ones(own.ports, op->ports).cwiseProduct(op->port_energies);
+  }
   const Vec& times() const { return bases.times; }
   // A gain of one in the model is this much to the caller.
   double unit() const { return scale / op->strength; }

@@ -60,7 +60,9 @@ struct SearchState {
     const double share =
         std::max(routine() ? kRoutineTolerance : 0,
                  crowded() ? std::min(kAtomTolerance * current->atoms(), kCrowdTolerance) : 0);
-    return std::max(kTolerance, share * current->dof);
+    // Each branch may lose as much as one alone would, if that is a small share of its error.
+    const double branches = std::min(kTolerance * current->branches(), kBranchTolerance * current->dof);
+    return std::max({kTolerance, branches, share * current->dof});
   }
   double tolerance() const { return std::max(final_tolerance(), kGrowthTolerance * last_growth); }
 };

@@ -371,16 +371,20 @@ constexpr double kJitterGrowth = 10;  // /2: -; x2: -
 // Phases or gains with a higher correlation between neighbours are left to the fading.
 constexpr double kSmoothOffsets = 0.6;  // /2: 2.8 x time, fast fading; x2: -
 
-// ---- Antennas: moves/antennas.cc
+// ---- Antennas: moves/antennas.cc and levels.cc
 
 // The price of an antenna's own noise or level, beyond the logarithm of their number, and of a beam's level.
 constexpr double kAntennaPrice = 3;  // /2: ?; x2: ?
 // A beam's direction costs this many times Occam's factor, under which a beam for each gain would break even.
 constexpr double kOccamMargin = 1.25;  // /2: ?; x2: ?
+// At most this many beams have levels of their own, since weighing them costs the square.
+constexpr Index kMostBeams = 16;  // /2: ?; x2: ?
 // If one antenna has this many times another's power, a search starts with all scaled to the same.
 constexpr double kUnlikeAntennas = 16;  // /2: ?; x2: ?
 // Before a review, a change must gain this much for each observation of one antenna.
 constexpr double kRoughAntennas = 0.2;  // /2: ?; x2: ?
+// With several branches, a step is not worth its pass if it gains less than this for each degree of freedom.
+constexpr double kBranchTolerance = 0.006;  // /2: ?; x2: ?
 // The branch whose CIRs the starting models read is chosen by this many symbols.
 constexpr Index kSampledSymbols = 4;  // /2: ?; x2: ?
 

@@ -63,6 +63,14 @@ class BatchChannel : public Channel {
   BatchChannel(std::shared_ptr<const ChannelModel> own, std::shared_ptr<const TimeBasis> basis, CMat weights,
                Mat variances);
 
+  // Further gains, each within a band about its own centre, in cycles per unit of time.
+  struct Band {
+    double centre = 0;
+    std::shared_ptr<const TimeBasis> basis;
+    CMat weights;
+  };
+  std::vector<Band> bands;
+
  protected:
   friend struct Storage;
 

@@ -18,6 +18,8 @@ constexpr double kBorrowedSolveShare = 0.005;  // /2: ?; x2: ?
 constexpr double kSolveReduction = 1e-4;  // /2: -; x2: -
 // or after this many. A few are usual.
 constexpr Index kMaxSolveIterations = 200;  // /2: -; x2: -
+// Each symbol's Gram matrix in single precision serves a solve whose strongest mode has at most this SNR.
+constexpr double kSingleGramSnr = 1e6;  // /2: ?; x2: ?
 // Gram matrices and powers that differ by no more than this share are the same but for rounding.
 constexpr double kSameGram = 1e-12;  // /2: ?; x2: ?
 // The least share of the observations that is taken to be left for estimating the noise.

@@ -10,6 +10,7 @@ from ..ofdm_settings import OfdmSettings
 from ..posteriors import Piecewise, assembled
 from ..symbols import Symbols
 from . import windows
+from .steps import level_steps
 
 
 def estimate_ofdm(
@@ -20,7 +21,7 @@ def estimate_ofdm(
     counts, times = batch.counts[batch.counts > 0], batch.times[batch.counts > 0]
     edges = np.concatenate([[0], np.cumsum(counts)])
     channels, boundaries, ambiguity = [], [], Ambiguity(np.inf, False)
-    for fitted, kept in windows.cut(len(counts), len(batch.received)):
+    for fitted, kept in windows.cut(len(counts), len(batch.received), level_steps(batch.received, edges)):
         rows = slice(edges[fitted.start], edges[fitted.stop])
         weighted, branch_map, warm_start, distance, confused = core().estimate_ofdm(
             batch.received[rows],
