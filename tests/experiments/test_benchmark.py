@@ -60,11 +60,10 @@ def test_estimator_keeps_its_accuracy_and_its_memory_over_a_long_stream(mode):
     assert rows["growth in use"] < 10
 
 
-@pytest.mark.parametrize(("mode", "most_mb"), [("smooth", 0.25), ("track", 1)])
-def test_estimator_alone_has_no_small_leak(mode, most_mb):
+@pytest.mark.parametrize("mode", ["smooth", "track"])
+def test_estimator_alone_has_no_small_leak(mode):
     # Over these 4000 pilot symbols, one tiny array for each would add 0.5 MB, and their received values 4 MB.
-    # What a tracker holds varies by about 0.5 MB with the state of its search.
-    assert by_name(soak.stream_soak(mode, 20_000))["growth allocated"] < most_mb
+    assert by_name(soak.stream_soak(mode, 20_000))["growth allocated"] < 0.25
 
 
 def test_allocated_memory_shows_a_small_leak():

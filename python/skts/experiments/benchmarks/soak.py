@@ -91,14 +91,20 @@ def estimator_soak(mode: str, symbols: int) -> Iterator[Figure]:
 
 
 def stream_soak(mode: str, symbols: int) -> Iterator[Figure]:
-    """The estimator without a flowgraph, whose queues hold a few MB more or less from moment to moment."""
-    rng, channel, sent = np.random.default_rng(1), Multipath(EVA, DOPPLER_HZ / SYMBOL_RATE), pilot_grid()
+    """The estimator without a flowgraph, whose queues hold a few MB more or less from moment to moment.
+
+    A tracker gets the same signal in each tenth. Its time bases are long, and as their cache of 4 MB met new
+    Doppler spreads, its growth would hide a small leak.
+    """
+    sent = pilot_grid()
     estimator = stream.MODES[mode](
         FFT_LEN, PATTERN.carriers, PATTERN.values, DELAY_RANGE, stream.BATCH_LEN, {}
     )
     rows, bins = np.nonzero(sent)
     received, allocated = np.zeros(sent.shape, np.complex64), np.full(PARTS, np.inf)
     for part in range(PARTS):
+        if part == 0 or mode == "track":
+            rng, channel = np.random.default_rng(1), Multipath(EVA, DOPPLER_HZ / SYMBOL_RATE)
         gc.collect()
         for _ in range(symbols // PARTS // len(sent)):
             response = frequency_response(
