@@ -18,6 +18,8 @@ Vec common_phases(double cfo, const CommonPhaseError& error, const Vec& times) {
   return result;
 }
 
-CMat rotate(const Vec& phases, const CMat& rows) { return scale_rows(CVec(phases.unaryExpr(&cis)), rows); }
+CMat rotate(const Vec& phases, const CMat& rows) {
+  return phases.isZero(0) ? rows : scale_rows(CVec(phases.unaryExpr(&cis)), rows);
+}
 
 }  // namespace skts

@@ -93,8 +93,14 @@ class Optimiser {
     rough.phase_error.phases = lag_one_phases(modes_, problem_.times(), best.dynamics.cfo);
     rough.phase_error.cost = -kPhaseErrorPrice;  // a guess, which has nothing to pay yet
     rough.dynamics.decay = 0;
-    rough = fit_doppler(rough, kLongStride, false);
-    if (rough.score > best.score) keep_better(best, fit_phases(rough, kPhaseRounds));
+    // A guess without large steps may be just the fading's. If it spills power out of the band that fits
+    // without it, no narrower band will hold that.
+    const bool plain = best.dynamics.decay == 0 && best.dynamics.doppler > 0 &&
+                       best.phase_error.phases.size() == 0 &&
+                       differences(rough.phase_error.phases).cwiseAbs().maxCoeff() < kSmoothPhaseStep;
+    const bool spills = plain && at(rough).score < best.score - kSpill;
+    if (!spills) rough = fit_doppler(rough, kLongStride, false);
+    if (!spills && rough.score > best.score) keep_better(best, fit_phases(rough, kPhaseRounds));
     if (best.phase_error.phases.size() == 0) keep_better(best, fit_phases(best, kPhaseRounds));
     return best;
   }
@@ -136,8 +142,10 @@ class Optimiser {
   }
 
   Point fit_decay(const Point& best, int stride) const {
-    return climb(best, &Dynamics::decay, decay_grid(bases_), stride,
-                 [&](const Point& next, double) { return at(next); });
+    const double unseen = kUnseenDecay * count(bases_.times) / (modes_.snr.maxCoeff() * bases_.spacing);
+    return climb(
+        best, &Dynamics::decay, decay_grid(bases_), stride,
+        [&](const Point& next, double) { return at(next); }, unseen);
   }
 
   // Alternates between the common phase error and the band that is left without it.
@@ -170,9 +178,10 @@ class Optimiser {
            price(Dynamics{point.dynamics.doppler, point.dynamics.decay, cfo});
   }
 
-  // Pattern search along one grid: strides double while they gain, then halve.
+  // Pattern search along one grid: strides double while they gain, then halve. Up to `unseen`, a value is as
+  // good as zero.
   Point climb(Point best, double Dynamics::*member, const LogGrid& grid, int stride,
-              const std::function<Point(const Point&, double)>& evaluate) const {
+              const std::function<Point(const Point&, double)>& evaluate, double unseen = 0) const {
     const int first = grid.nearest(best.dynamics.*member);
     std::vector<int> seen{first};
     int here = first, direction = 1;
@@ -193,7 +202,9 @@ class Optimiser {
     // Zero is a plateau: leave it by leaps.
     const int leap = kLeapOctaves * grid.per_octave;
     if (first < grid.lowest) {
-      for (int place = grid.lowest + leap; place <= 0 && drop < kLeapLoss; place += leap) attempt(place);
+      for (int place = grid.lowest + leap; place <= 0 && drop < kLeapLoss; place += leap) {
+        if (grid.value(place) > unseen || place + leap > 0) attempt(place);
+      }
       if (here == first) return best;
       stride = leap / 2;
     }

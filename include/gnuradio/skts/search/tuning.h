@@ -236,7 +236,9 @@ constexpr Index kLongStride = 6;  // /2: -; x2: -
 constexpr double kLeapOctaves = 2;  // /2: -; x2: -0.1 dB, still comb
 // Leaps away from zero end when they lose this much.
 constexpr double kLeapLoss = 3;  // /2: +4.3 dB, white gains; x2: -
-// It ends when both neighbours lose less than this.
+// They pass over decays that give the strongest mode a lower SNR than this in each time function.
+constexpr double kUnseenDecay = 0.03;  // /2: -; x2: -
+// The search ends when both neighbours lose less than this.
 constexpr double kFlatTop = 0.3;  // /2: -0.1 dB, dense; x2: -
 // The first stride of the line search for the CFO, in Doppler bins,
 constexpr double kCfoStride = 0.15;  // /2: -; x2: -0.1 dB, dense
@@ -254,6 +256,10 @@ constexpr double kAliasPenalty = 1e4;  // /2: -; x2: -
 
 // Fewer symbols cannot tell it from fading.
 constexpr Index kLeastPhaseSymbols = 6;  // /2: -; x2: -
+// A first guess at it whose steps are below this many radians is dropped
+constexpr double kSmoothPhaseStep = 0.5;  // /2: -; x2: -
+// if it loses this much under the Doppler spread that fits without it.
+constexpr double kSpill = 20;  // /2: -; x2: -
 // The most turns that it and the Doppler spread take, when it is new,
 constexpr Index kPhaseRounds = 6;  // /2: -; x2: -
 // and otherwise.
