@@ -146,6 +146,26 @@ def test_a_broken_antenna_does_no_harm(mode, fault, when):
 
 
 @MODES
+@pytest.mark.parametrize("fault", ["muted", "NaN"])
+def test_an_antenna_comes_back_after_a_long_fault(mode, fault):
+    sent, received, truth = link(pattern(), 3, 900)
+    without = error_db(equalise(pattern(), received[1:], mode)[:, SETTLED], sent[:, SETTLED])
+    received[0, 219:580] = FAULTS[fault](received[0, 219:580])
+    assert error_db(equalise(pattern(), received, mode)[:, SETTLED], sent[:, SETTLED]) < without + 0.5
+    assert error_db(estimate(pattern(), received, mode)[800:, 0], truth[800:, 0]) < GOAL_DB[mode]
+
+
+@MODES
+def test_ports_may_take_turns(mode):
+    own = pattern()
+    values = [np.outer(row, np.eye(2)[n % 2]) for n, row in enumerate(own.values * 2)]
+    pilots = skts.PilotPattern(128, own.carriers * 2, values)
+    _, received, truth = link(pilots, 2)
+    # Each port has half the pilot symbols.
+    assert error_db(estimate(pilots, received, mode)[SETTLED], truth[SETTLED]) < GOAL_DB[mode] + 3
+
+
+@MODES
 def test_four_antennas_separate_two_streams_as_if_they_knew_the_channel(mode):
     pilots = pattern(ports=2)
     sent, received, truth = link(pilots, 4)
