@@ -10,7 +10,7 @@ from gnuradio.skts.blocks._transport import Counts
 from gnuradio.skts.channels.filtering import FadingFilter
 from gnuradio.skts.experiments.broadcast import REED_SOLOMON, Broadcast, decode, through
 from gnuradio.skts.experiments.studies.links.dvbt import RATE, TABLE_A1_DB, TU6
-from gnuradio.skts.standards.dvbt import outer
+from gnuradio.skts.standards.dvbt import outer, paths
 from gnuradio.skts.standards.dvbt.receiver import Receiver
 from gnuradio.skts.standards.dvbt.tps import CODE_RATES, MODULATIONS, Tps, TpsReader
 from scipy.signal import resample
@@ -81,6 +81,15 @@ def test_echoes_that_fill_the_guard_are_placed_and_do_no_harm(echoes):
     delays = reports[-1]["delays_us"][reports[-1]["powers_db"] > -20] * 1e-6 * RATE
     np.testing.assert_allclose(np.diff(delays), np.diff(sorted([0, *echoes])), atol=0.1)
     assert reports[-1]["mer_db"] > 27
+
+
+@pytest.mark.parametrize("delays", [(0, 600), (0, -83), (0, 400, -90), (0, -341)], ids=str)
+def test_the_guards_tell_an_echo_from_its_alias(delays):
+    delays, advances = np.array(delays, float), np.arange(-512.0, 1024)
+    powers = np.where(delays, 0.2, 1)
+    shown = (abs(np.add.outer(advances, delays) - 256) <= 256) @ powers
+    found = paths.unwrapped(delays % (2048 / 3), powers, 2048 / 3, 512, advances, shown)
+    assert found == pytest.approx(delays)
 
 
 def test_an_echo_that_appears_beyond_the_range_is_not_left_as_its_alias():

@@ -30,7 +30,7 @@ _LLRS_AT_ONCE = 1 << 16
 """So many stay in the cache on their way to the decoder."""
 _WATCHED_SYMBOLS = 16
 """For the MER and for tones, of one batch in `_WATCH_EVERY`."""
-_WATCH_EVERY = 4
+_WATCH_EVERY = 8
 _TONE_RATIO = 2.5
 """A carrier with this many times the usual error holds a tone. Noise does so on one in 50,000."""
 _TONE_WEIGHT = 4

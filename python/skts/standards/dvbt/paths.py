@@ -14,7 +14,7 @@ _ADVANCES = np.linspace(-0.5, 0.5, 129)
 """The places tried for the window, in guards about the middle of the paths."""
 _RINGING = 1e-4
 """What the square of a path's distance from the middle of the guard costs, beside its overhang."""
-_LEAST_GAP = 0.15
+_LEAST_GAP = 0.08
 """Of the period. The range may end in a gap this wide; echoes within a guard leave one of 0.25."""
 _SPAN_COST = 0.01
 """An echo too weak to show in the guards is put on the side where it is nearer to the others."""

@@ -18,8 +18,9 @@ from ...estimation.results import OfdmEstimate
 from ...estimation.streaming.buffer import SampleBuffer
 from ...phy import Array
 from ...phy.sync import impulses
+from ...phy.sync.grid import squared
 from ...phy.sync.timing import TAPER_LEN, Demodulator, Timing
-from . import continual, paths
+from . import continual, paths, scattered
 from .cleaning import is_wide, without_neighbours
 from .mode import SCATTERED_PERIOD, Mode
 
@@ -100,11 +101,6 @@ class Tracker:
         self._transform: Demodulator | None = None
         self._filtered = self._broken = False
         self._last_profile: tuple[Array, Array] | None = None
-        # Each symbol's pilots in a random order, so that the first few of them leave no further aliases.
-        shuffled = np.random.default_rng(0).permutation
-        self._pilots = np.array(
-            [shuffled(mode.scattered(n)[: 2 * mode.edge // 12]) for n in range(SCATTERED_PERIOD)]
-        )
         self._pilots_wanted = float(_FEWEST_PILOTS)
         self._continual, self._tps = mode.continual + mode.edge, mode.tps
 
@@ -153,31 +149,23 @@ class Tracker:
         carriers = np.arange(-edge, edge + 1)
         numbers = self._next + np.arange(len(received))
         response = estimate.response(carriers, numbers, single=True)
-        pilots = self.pilots(numbers, _WATCHED_PILOTS)
-        seen, expected = self._at(pilots, received), self._at(pilots, response)
-        expected *= self.mode.pilot_values(pilots)
+        pilots = scattered.chosen(self.mode, numbers, _WATCHED_PILOTS)
+        seen = pilots.taken(received)
+        errors = squared(seen - pilots.taken(response) * pilots.values)
         # The median ignores the few pilots under a tone.
-        own = np.sort(abs(seen - expected))[:, _WATCHED_PILOTS // 2] ** 2 / math.log(2)
-        own *= 1 - 2 / math.sqrt(pilots.shape[1])
-        least = max(estimate.noise_var, _LEAST_NOISE * float(np.mean(abs(seen) ** 2)))
+        errors.partition(_WATCHED_PILOTS // 2)
+        own = errors[:, _WATCHED_PILOTS // 2] * ((1 - 2 / math.sqrt(_WATCHED_PILOTS)) / math.log(2))
+        least = max(estimate.noise_var, _LEAST_NOISE * float(squared(seen).sum()) / seen.size)
         error_var = estimate.error_var(carriers[::VARIANCE_STEP], numbers, single=True)
         self._choose_pilots(float(error_var.mean()) / least, len(received))
         error_var += np.maximum(own, least)[:, None]
         return response, error_var
 
-    def pilots(self, numbers: Array, count: int | None = None) -> Array:
-        """The carriers (T, K) of `count` of the scattered pilots in each of these symbols, or of all."""
-        return np.sort(self._pilots[:, :count])[numbers.astype(int) % SCATTERED_PERIOD]
-
     def _choose_pilots(self, error_share: float, symbols: int) -> None:
         ratio = min(max(error_share / _ERROR_SHARE, 0.5), 4)
         if not 0.5 < ratio < 1.5:
-            most = symbols * self._pilots.shape[1]
+            most = symbols * scattered.most(self.mode)
             self._pilots_wanted = max(min(ratio * self._pilots_wanted, most), _FEWEST_PILOTS)
-
-    def _at(self, carriers: Array, spectra: Array) -> Array:
-        """What each row of `spectra` (T, C) has on its `carriers` (T, K)."""
-        return spectra.take(carriers + np.arange(self.mode.edge, spectra.size, spectra.shape[1])[:, None])
 
     def _settled(self, count: int) -> Demodulator:
         """Place a first window by the next `count` symbols, and return a transform that suits their level.
@@ -218,8 +206,8 @@ class Tracker:
         return transform
 
     def _rough(self, received: Array, numbers: Array) -> tuple[Array, Array]:
-        pilots = self.pilots(numbers)
-        return paths.rough(self.mode, pilots, self._at(pilots, received) / self.mode.pilot_values(pilots))
+        pilots = scattered.chosen(self.mode, numbers)
+        return paths.rough(self.mode, pilots.carriers, pilots.taken(received) / pilots.values)
 
     def _span(self, count: int) -> tuple[int, int]:
         """Samples that hold the next `count` symbols, wherever the window may go."""
@@ -248,13 +236,12 @@ class Tracker:
         received, numbers = received[first:], self._next + np.arange(first, len(received))
         if not (estimate := self._fitted(received, numbers, self._centre, self._estimate)):
             return None
-        # Only a path that is new can have been taken for its alias.
-        if self._failed_trials or not (
-            self._estimate and np.array_equal(estimate.delays, self._estimate.delays)
-        ):
-            estimate = self._without_aliases(received, estimate)
+        # While the estimator keeps its paths, none can newly be an alias, and the window may stay.
+        kept = self._estimate is not None and np.array_equal(estimate.delays, self._estimate.delays)
+        if self._failed_trials or not kept:
+            estimate, kept = self._without_aliases(received, estimate), False
         self._estimate = estimate
-        self._steer(estimate, turn)
+        self._steer(estimate, turn, kept)
         return estimate
 
     def _fitted(
@@ -268,11 +255,11 @@ class Tracker:
                 return None
             low, high = max(rough.min() - _EXTENT_MARGIN, low), min(rough.max() + _EXTENT_MARGIN, high)
         wanted = max(self._pilots_wanted, _PILOTS_PER_DELAY * (self._span_of_paths if start else high - low))
-        pilots = self.pilots(numbers, math.ceil(wanted / len(numbers)))
+        pilots = scattered.chosen(self.mode, numbers, math.ceil(wanted / len(numbers)))
         return estimate_ofdm(
-            self._at(pilots, received),
-            self.mode.pilot_values(pilots) + 0j,
-            pilots,
+            pilots.taken(received),
+            pilots.values,
+            pilots.carriers,
             fft_len=self.mode.fft_len,
             delay_range=(low, high),
             times=numbers,
@@ -313,14 +300,15 @@ class Tracker:
         match = abs(np.sum(cells * expected.conj(), axis=1).real).sum()
         return float((np.sum(abs(cells) ** 2 + abs(expected) ** 2) - 2 * match) / cells.size)
 
-    def _steer(self, estimate: OfdmEstimate, rough_turn: float) -> None:
+    def _steer(self, estimate: OfdmEstimate, rough_turn: float, kept: bool) -> None:
         """`rough_turn` is the CFO, in cycles a symbol, that the continual pilots show."""
         mode, times, sample_s = self.mode, estimate.times, self.mode.sample_s
         offsets = estimate.offsets()
         drift = statistics.median(np.diff(offsets.timing).tolist())  # The median ignores jumps.
         delays, powers = paths.profile(estimate)
         last, self._last_profile = self._last_profile, None if drift else (delays, powers)
-        if last and not drift:  # A drift too slow to show within a batch shows from one to the next.
+        if last and not drift and not kept:
+            # A drift too slow to show within a batch shows from one to the next.
             drift = _SHIFT_GAIN * paths.shift(last, (delays, powers)) / len(times)
         turn = float(np.angle(np.exp(1j * np.diff(offsets.phase)).sum())) / (2 * np.pi)
         if abs(turn - rough_turn) > 0.5 / SCATTERED_PERIOD:  # The scattered pilots have shown an alias.
@@ -332,7 +320,7 @@ class Tracker:
         )
         if (abs(turn) + abs(drift) * mode.edge / mode.fft_len) * len(times) > _STALE_CYCLES:
             self._estimate = None
-        if len(delays):
+        if len(delays) and not kept:
             strong = delays[powers > paths.WEAKEST_PATH * powers.max()]
             self._span_of_paths = float(np.ptp(strong))
             middle = float(strong.min() + strong.max()) / 2
