@@ -15,11 +15,19 @@ class Newton {
   Mat curvature(double damping) const;
 
  private:
+  // Adds the `rows` of the weights, which have the same variances. `both` is [v s] for all rows.
+  void add_rows(const Indices& rows, const CMat& both);
+  void add_shapes(Index row, const CMat& both);
+
   const Operator& op_;
   const Posterior& p_;
   const Index paths_, shapes_, sizes_, moves_;
   Vec gradient_;
-  Mat curvature_;
+  Mat curvature_;   // the lower triangle
+  Mat parts_;       // of the scatter, (points, S)
+  CMat modes_;      // [a d]^H in the modes, (P + moves, K)
+  CMat scattered_;  // the points in the modes, (K, points)
+  CMat dd_;         // d^H d, (P, P)
 };
 
 // The curvature is the average information Re(u_p^H C^-1 u_q), with u_p = (dC / dp) C^-1 y. For time function
@@ -35,54 +43,27 @@ Newton::Newton(const Operator& op, const Posterior& p)
       curvature_(Mat::Zero(sizes_ + moves_, sizes_ + moves_)) {
   if (sizes_ == 0) return;
   const Index points = p.atoms() - paths_;
-  const Mat parts = p.model.scatter.parts();  // (points, S)
-  const CMat own = p.modes().topRows(paths_).adjoint(),
-             scattered = p.modes().bottomRows(points).adjoint();  // (K, P), (K, points)
+  const Mat& parts = parts_ = p.model.scatter.parts();
   const Vec root = p.root_powers.head(paths_);
-  CMat slopes, ad, dd;  // s (r, P), modes^H A^H D (K, P) and D^H D (P, P)
+  scattered_ = p.modes().bottomRows(points).adjoint();
+  CMat both(p.weights.rows(), paths_ + moves_);
+  modes_.resize(paths_ + moves_, p.atoms());
+  both.leftCols(paths_) = p.weights.leftCols(paths_);
+  modes_.topRows(paths_) = p.modes().topRows(paths_);
   if (moves_) {
     const Grams& grams = p.geometry->grams;
-    slopes = p.project(scale_columns(op.slopes(p.geometry->atoms, p.residual).leftCols(paths_), root),
-                       p.model.noise);
-    ad = p.precision * inner(p.mixing, scale_columns(grams.ad.leftCols(paths_), root));
-    dd = p.precision * scale_rows(root, scale_columns(grams.dd.topLeftCorner(paths_, paths_), root));
+    const CMat slopes = op.slopes(p.geometry->atoms, p.residual).leftCols(paths_);
+    both.rightCols(paths_) = p.project(scale_columns(slopes, root), p.model.noise);
+    modes_.bottomRows(paths_) = p.precision * inner(scale_columns(grams.ad.leftCols(paths_), root), p.mixing);
+    dd_ = p.precision * scale_rows(root, scale_columns(grams.dd.topLeftCorner(paths_, paths_), root));
   }
-  // In the modes, u^H C^-1 u = right^H left, plus what they leave of the derivatives d v.
-  CMat left(p.atoms(), sizes_ + moves_), right = left, derivative(p.atoms(), moves_), rest = derivative;
-  Mat of_delays = Mat::Zero(moves_, moves_);
-  for (Index i = 0; i < p.values.size() && (op.continuous() || paths_ <= kMaxCoupledTaps); ++i) {
-    Meter::add(8 * left.size());
-    const double value = p.values(i);
-    const Vec variance = p.variances.row(i);
-    const CVec v = p.weights.row(i);
-    for (Index k = 0; k < paths_; ++k) left.col(k) = v(k) * own.col(k);
-    if (shapes_)
-      left.middleCols(paths_, shapes_) =
-          product(scattered, scale_rows(CVec(v.tail(points)), parts.cast<Complex>()));
-    for (Index j = 0; j < sizes_; ++j) {
-      for (Index m = 0; m < p.atoms(); ++m) right(m, j) = (1 - variance(m)) * left(m, j);
+  Indices rows;
+  for (Index i = 0; i < p.rank() && (op.continuous() || paths_ <= kMaxCoupledTaps); ++i) {
+    for (Index l = 0; l < p.branches(); ++l) {
+      rows.push_back(i + l * p.rank());
+      if (shapes_) add_shapes(rows.back(), both);
+      if (l + 1 == p.branches() || p.levels(l + 1) != p.levels(l)) add_rows(rows, both), rows.clear();
     }
-    for (Index k = 0; k < moves_; ++k) {
-      double trace = 0;
-      for (Index m = 0; m < p.atoms(); ++m) {
-        derivative(m, k) = value * ad(m, k) * v(k);
-        left(m, sizes_ + k) = own(m, k) * slopes(i, k);
-        rest(m, k) = variance(m) * (left(m, sizes_ + k) - derivative(m, k));
-        right(m, sizes_ + k) = left(m, sizes_ + k) - rest(m, k);
-        trace += variance(m) * std::real(std::conj(own(m, k)) * ad(m, k));
-      }
-      gradient_(sizes_ + k) += 2 * (std::real(std::conj(slopes(i, k)) * v(k)) - value * trace);
-      for (Index l = 0; l < moves_; ++l)
-        of_delays(l, k) += value * std::real(std::conj(v(l)) * dd(l, k) * v(k));
-    }
-    if (moves_) of_delays += real_inner(derivative, rest);
-    curvature_ += real_inner(right, left);
-  }
-  // Among the delays the sums hold one of two cross terms twice, so their symmetric part counts.
-  of_delays += curvature_.bottomRightCorner(moves_, moves_);
-  for (Index k = 0; k < moves_; ++k) {
-    for (Index l = k; l < moves_; ++l)
-      curvature_(sizes_ + l, sizes_ + k) = (of_delays(l, k) + of_delays(k, l)) / 2;
   }
 
   // The gradient in a log power is the weights' energy less its expectation. Far from the best power, the
@@ -99,6 +80,58 @@ Newton::Newton(const Operator& op, const Posterior& p)
     const double step =
         std::log(std::max(fitted(k) / std::max(expected(k), kBasisTolerance), std::sqrt(kBasisTolerance)));
     curvature_(k, k) = std::max(curvature_(k, k), information(k) * (step == 0 ? 1 : std::expm1(step) / step));
+  }
+}
+
+// With V the modes' variances, a^H C^-1 a = I - a^H V a, d^H C^-1 a = value d^H V a and
+// d^H C^-1 d = value d^H d - value^2 d^H V d. They multiply the moments of v and s, entry by entry.
+void Newton::add_rows(const Indices& rows, const CMat& both) {
+  const Index size = modes_.rows(), p = paths_;
+  Meter::add(8 * size * size);
+  const double value = p_.values(rows[0]);
+  CMat seen = CMat::Zero(size, size), moments = seen, own(size, count(rows));
+  for (Index j = 0; j < count(rows); ++j) own.col(j) = both.row(rows[j]).adjoint();
+  Kernels<Complex>::add_abh(moments, 1, own, own, true);
+  Kernels<Complex>::add_abh(seen, 1, scale_columns(modes_, Vec(p_.variances.row(rows[0]))), modes_, true);
+  const auto entry = [](const CMat& lower, Index k, Index l) {
+    return k >= l ? lower(k, l) : std::conj(lower(l, k));
+  };
+  const auto real_product = [](Complex a, Complex b) { return a.real() * b.real() - a.imag() * b.imag(); };
+  for (Index l = 0; l < p; ++l) {
+    for (Index k = l; k < p; ++k)
+      curvature_(k, l) += real_product(moments(k, l), double(k == l) - seen(k, l));
+    for (Index k = 0; k < moves_; ++k) {
+      curvature_(sizes_ + k, l) += real_product(moments(p + k, l), double(k == l) - entry(seen, k, l)) +
+                                   value * real_product(entry(moments, k, l), seen(p + k, l));
+    }
+    for (Index k = l; k < moves_; ++k) {
+      curvature_(sizes_ + k, sizes_ + l) +=
+          real_product(moments(p + k, p + l), double(k == l) - seen(k, l)) +
+          value * (real_product(std::conj(moments(p + l, k)), seen(p + k, l)) +
+                   real_product(std::conj(moments(p + k, l)), seen(p + l, k)) +
+                   real_product(moments(k, l), dd_(k, l) - value * seen(p + k, p + l)));
+    }
+    if (moves_)
+      gradient_(sizes_ + l) += 2 * (moments(p + l, l).real() - count(rows) * value * seen(p + l, l).real());
+  }
+}
+
+// A shape's u is the sum of those of its points.
+void Newton::add_shapes(Index row, const CMat& both) {
+  const Index points = parts_.rows();
+  const CVec v = p_.weights.row(row).tail(points);
+  const CMat own = product(scattered_, scale_rows(v, parts_.cast<Complex>()));  // (K, S)
+  const CMat unsure = scale_rows(Vec(p_.variances.row(row)), own), sure = own - unsure;
+  curvature_.block(paths_, paths_, shapes_, shapes_) += real_inner(sure, own);
+  const CMat of_a = product(CMat(modes_.topRows(paths_)), sure),
+             of_d = product(CMat(modes_.bottomRows(moves_)), unsure);
+  for (Index j = 0; j < shapes_; ++j) {
+    for (Index k = 0; k < paths_; ++k)
+      curvature_(paths_ + j, k) += std::real(std::conj(of_a(k, j)) * both(row, k));
+    for (Index k = 0; k < moves_; ++k) {
+      curvature_(sizes_ + k, paths_ + j) += std::real(std::conj(both(row, paths_ + k)) * of_a(k, j) +
+                                                      p_.values(row) * std::conj(both(row, k)) * of_d(k, j));
+    }
   }
 }
 

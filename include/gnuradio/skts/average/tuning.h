@@ -131,8 +131,8 @@ constexpr double kWidestCluster = 0.333;  // /2: ?; x2: ?
 constexpr double kNarrowestCluster = 10;  // /2: ?; x2: ?
 // but over at least this many antennas, since less is as good as none.
 constexpr double kLeastClusterLength = 1.5;  // /2: ?; x2: ?
-// The centres of the angular spectra, for each antenna in that length: 1.5 standard deviations apart.
-constexpr double kCentres = 3;  // /2: ?; x2: ?
+// The centres of the angular spectra, for each antenna in that length: about a standard deviation apart.
+constexpr double kCentres = 4;  // /2: ?; x2: ?
 // Narrower spectra are tried within one that has this probability.
 constexpr double kLikelyCluster = 0.02;  // /2: ?; x2: ?
 // A cluster's Doppler spread, as a share of the channel's,
@@ -144,7 +144,7 @@ constexpr Index kMostBandFunctions = 4;  // /2: ?; x2: ?
 // Clusters are given up once the strongest modes speak against them by this many nats.
 constexpr double kHopelessClusters = 5;  // /2: ?; x2: ?
 // The tail of a cluster falls by a neper over this many delay bins,
-constexpr double kTailWidth = 2;  // /2: ?; x2: ?
+constexpr double kTailWidth = 4;  // /2: ?; x2: ?
 // from this SNR in a bin, at which a path is worth estimating but cannot be found,
 constexpr double kTailSnr = 1;  // /2: ?; x2: ?
 // or from this many times as much.
