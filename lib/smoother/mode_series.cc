@@ -16,7 +16,7 @@ ModeSeries::ModeSeries(const Problem& problem, const Posterior& p) : share(probl
   if (p.branches() > 1) {
     snr = at_levels(p.levels, snr).cwiseMax(kNoiseFloor);
     Indices kept = descending(snr);
-    kept.resize(std::max(strong, std::min(snr.size(), kBranchSeries)));
+    kept.resize(std::max(strong, std::min(snr.size(), kSeriesEntries / share.size())));
     snr = gather(snr, kept), series = columns(series, kept);
   }
   series = rotate(p.phases(problem.times()), series);

@@ -28,8 +28,8 @@ constexpr double kLeastFreeShare = 0.02;  // /2: -; x2: -
 constexpr double kPeriodogramShare = 0.02;  // /2: -; x2: -
 // The dynamics are learned from at most this many of the strongest modes.
 constexpr Index kMaxSeriesModes = 48;  // /2: -; x2: -
-// Over several branches, from this many in all, or as many as one alone would use.
-constexpr Index kBranchSeries = 20;  // /2: ?; x2: ?
+// Over several branches, from as many as one alone would use, or as make this many entries over the symbols.
+constexpr Index kSeriesEntries = 600;  // /2: ?; x2: ?
 // Modes with a lower SNR absorb nothing of a change of the offsets.
 constexpr double kAbsorbingSnr = 0.1;  // /2: -; x2: -
 // The standard deviation of a delay that the data say nothing of, in delay bins.
