@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from ..bindings import core
 from ..estimation.streaming.buffer import SampleBuffer
 from ..estimation.streaming.screening import nonzero
 from ..phy import Array
@@ -44,6 +45,8 @@ def cleaned(samples: Array, keep_mean: bool = False) -> Array:
     if not levels.any():
         return samples
     limit, values = _SPIKE_RATIO * np.median(levels[levels > 0]), samples.view(np.float32)
+    if core().all_ordinary(samples, limit / 2):  # One pass shows that there is neither a spike nor a zero.
+        return samples if keep_mean else samples - samples.mean()
     if max(values.max(), -values.min()) > limit / 2:  # Which spares most samples their magnitudes.
         sizes = abs(samples)
         blocks = np.pad(sizes, (0, -len(sizes) % _BURST_LEN)).reshape(-1, _BURST_LEN)

@@ -127,7 +127,10 @@ class DifferentialCorrelator:
 
     def pdp(self, cfo_hz: float = 0.0) -> Array:
         """The mean power at each of `delays_s`, (D,). Aliases of a staggered comb come out negative."""
-        total = self._pdps(cfo_hz).sum(axis=0) if cfo_hz else self._products.sum(axis=0).real
+        parts, angles = self._products.view(np.float32), (2 * np.pi * cfo_hz * self.gaps_s).astype(np.float32)
+        total = np.einsum("t,tx->x", np.cos(angles), parts)[0::2]
+        if cfo_hz:
+            total = total + np.einsum("t,tx->x", np.sin(angles), parts)[1::2]
         return total.astype(float) / max(len(self.gaps_s), 1)
 
     def sfo(self, cfo_hz: float, max_sfo: float) -> float:
