@@ -44,12 +44,17 @@ Acquisition::Acquisition(Demodulator demodulator, std::vector<Sample> words, Ind
     isi_.push_back(static_cast<float>(std::max(away - 1 + kPrefixSpared, 0.0) + kCentring * inside * inside));
   }
 
-  double single_path = 0;
+  Floats kurtoses = Floats::Zero();
   for (Index word = 0; word < word_count(); ++word) {
-    single_path += cir_moments(&words_[word * size()], word, shifts_.data()).first[0];
+    kurtoses +=
+        cir_moments(&words_[word * size()], word, shifts_.data()).first / static_cast<float>(word_count());
   }
   kurtosis_sigma_ = 2 / std::sqrt(carriers);
-  path_kurtosis_ = single_path / static_cast<double>(word_count());
+  path_kurtosis_ = kurtoses[0];
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    if (shifts_[lane] != 0 && kurtoses[lane] > 2 + kCertainKurtosisSigmas / 2 * kurtosis_sigma_)
+      unambiguous_ = false;
+  }
 }
 
 std::optional<Acquisition::Found> Acquisition::run(Antennas antennas, std::optional<Index> usual) const {
@@ -59,6 +64,7 @@ std::optional<Acquisition::Found> Acquisition::run(Antennas antennas, std::optio
   if (!demodulate(antennas, margin(), cfo_bins, grids)) return {};
   const std::optional<Index> shift = integer_cfo(antennas, grids);
   if (!shift) return {};
+  last_shift_ = *shift;
   const Index start = best_start(isi_costs(delay_profile(antennas, grids, *shift)), antennas, usual);
   cfo_bins += static_cast<double>(*shift);
   // The halves again, now free of the symbol before; then the common phase error of the second word.
@@ -151,9 +157,33 @@ std::pair<Floats, Floats> Acquisition::cir_moments(const Sample* received, Index
   return {static_cast<float>(size()) * fourth / second.square(), second};
 }
 
+Eigen::ArrayXf Acquisition::cir_powers(const Sample* received, Index word, Index shift,
+                                       const float* taper) const {
+  const Index ahead = modulo(shift, size());
+  Planes cir(size());
+  for (Index i = 0; i < count(used_[word]); ++i) {
+    const Index k = used_[word][i], bin = k + ahead < size() ? k + ahead : k + ahead - size();
+    cir.set(k, received[bin] * std::conj(words_[word * size() + k]) * (taper ? taper[i] : 1));
+  }
+  demodulator_.inverse_dft(cir);
+  return cir.re.square() + cir.im.square();
+}
+
+bool Acquisition::is_certain(const Antennas& antennas, const Grids& grids, Index shift) const {
+  double sum = 0;
+  for (Index a = 0; a < count(antennas); ++a) {
+    for (Index word = 0; word < word_count(); ++word) {
+      const Eigen::ArrayXf power = cir_powers(&grids[a][word * size()], word, shift, nullptr) + 1e-12f;
+      sum += antennas[a].weight * power.square().mean() / std::pow(power.mean(), 2);
+    }
+  }
+  return sum / static_cast<double>(word_count()) > 2 + kCertainKurtosisSigmas * kurtosis_sigma_;
+}
+
 // With the right shift the CIR h is peaked, and with any other it is noise. So this maximises the kurtosis,
 // mean |h|^4 / (mean |h|^2)^2, times the energy, which decides where the carriers are few.
 std::optional<Index> Acquisition::integer_cfo(const Antennas& antennas, const Grids& grids) const {
+  if (unambiguous_ && is_certain(antennas, grids, last_shift_)) return last_shift_;
   double squares = 0;  // The antennas' mean scatters less than any one.
   for (const Antenna& antenna : antennas) squares += antenna.weight * antenna.weight;
   const double sigma = kurtosis_sigma_ * std::sqrt(squares);
@@ -185,16 +215,10 @@ std::optional<Index> Acquisition::integer_cfo(const Antennas& antennas, const Gr
 // The mean of the antennas' PDPs, each of unit sum, from the last word.
 std::vector<float> Acquisition::delay_profile(const Antennas& antennas, const Grids& grids,
                                               Index shift) const {
-  const Index last = count(words_) - size(), ahead = modulo(shift, size());
+  const Index last = word_count() - 1;
   Eigen::ArrayXf mean = Eigen::ArrayXf::Zero(period_);
   for (Index a = 0; a < count(antennas); ++a) {
-    Planes cir(size());
-    for (Index i = 0; i < count(taper_); ++i) {
-      const Index k = used_.back()[i], bin = k + ahead < size() ? k + ahead : k + ahead - size();
-      cir.set(k, grids[a][last + bin] * std::conj(words_[last + k]) * taper_[i]);
-    }
-    demodulator_.inverse_dft(cir);
-    const Eigen::ArrayXf pdp = cir.re.head(period_).square() + cir.im.head(period_).square();
+    const Eigen::ArrayXf pdp = cir_powers(&grids[a][last * size()], last, shift, taper_.data()).head(period_);
     mean += static_cast<float>(antennas[a].weight / (pdp.sum() + kTinyFloat)) * pdp;
   }
   return {mean.data(), mean.data() + period_};

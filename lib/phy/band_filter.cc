@@ -54,6 +54,13 @@ BandFilter::BandFilter(const std::vector<Mat>& blocks, const CVec& turns)
   for (Index c = 0; c < size_; ++c) put(turns_, c, turns[c]);
   for (const Mat& block : blocks) {
     const Index width = lanes_for(block.rows()), inputs = width * kLanes, first = count(weights_);
+    widths_.push_back(width);
+    // Bands of evenly spaced carriers are alike but for rounding, and one copy of them stays in the cache.
+    const Mat* same = std::find_if(blocks.data(), &block, [&](const Mat& other) {
+      return other.rows() == block.rows() && (other - block).cwiseAbs().maxCoeff() < 1e-8;
+    });
+    firsts_.push_back(same == &block ? first : firsts_[same - blocks.data()]);
+    if (same != &block) continue;
     weights_.resize(first + width * inputs, Floats::Zero());
     for (Index row = 0; row < block.rows(); ++row) {
       for (Index column = 0; column < block.cols(); ++column) {
@@ -61,22 +68,20 @@ BandFilter::BandFilter(const std::vector<Mat>& blocks, const CVec& turns)
             static_cast<float>(block(row, column));
       }
     }
-    widths_.push_back(width);
   }
 }
 
 void BandFilter::run(Lanes& in, Lanes& out) const {
   for (Index i = 0; i < count(turns_); ++i) in[i] = times_conj(in[i], turns_[i]);
-  const Floats* weights = weights_.data();
-  Index first = 0;
-  for (const Index width : widths_) {
+  for (Index band = 0, first = 0; band < count(widths_); ++band) {
+    const Index width = widths_[band];
+    const Floats* weights = &weights_[firsts_[band]];
     for (Index done = 0; done < width;) {
       const auto rows = width - done >= 4   ? filter_rows<4>
                         : width - done >= 2 ? filter_rows<2>
                                             : filter_rows<1>;
       done += rows(weights + done * width * kLanes, &in[first], width, &out[first + done]);
     }
-    weights += width * width * kLanes;
     first += width;
   }
   for (Index i = 0; i < count(turns_); ++i) out[i] = times(out[i], turns_[i]);

@@ -61,6 +61,14 @@ def test_acquisition_finds_the_cfo_and_the_window_of_least_cost(fft_len, cfo_bin
     assert preamble.acquire(noise(3, len(heard)), 0, None) is None
 
 
+def test_the_last_frames_cfo_does_not_mislead_the_next():
+    preamble, symbols = Preamble(words(256), 64), np.fft.ifft(np.fft.ifftshift(words(256), 1), norm="ortho")
+    burst = np.pad(np.hstack([symbols[:, -64:], symbols]).ravel(), 200)[100:]
+    for cfo_bins in 0.2, 6.2, 6.2, -20.1, 4.2, 0.2:
+        heard = burst * np.exp(2j * np.pi * cfo_bins / 256 * np.arange(len(burst)))
+        assert preamble.acquire(heard, 0, None)[1] == pytest.approx(cfo_bins, abs=0.01)
+
+
 def test_an_impulse_does_not_hide_a_preamble_and_only_it_is_blanked():
     samples = np.tile(noise(0, 256), 2) + 0.1 * noise(1, 512)
     assert blanked(stepped := np.append(0.01 * samples, samples), 0, 512) is stepped
@@ -69,7 +77,7 @@ def test_an_impulse_does_not_hide_a_preamble_and_only_it_is_blanked():
     assert np.flatnonzero(blanked(samples, 0, 512) != samples).tolist() == list(range(100, 120))
 
 
-@pytest.mark.parametrize("edges", [[0, 5], [0, 91], [0, 72, 144, 203]])
+@pytest.mark.parametrize("edges", [[0, 5], [0, 91], [0, 72, 144, 203], [0, 96, 192, 288]])
 def test_the_smoother_is_the_wiener_filter_of_each_band(edges):
     carriers = np.arange(edges[-1]) - edges[-1] // 2
     sent, received = noise(0, len(carriers)) * (carriers % 2), noise(1, len(carriers))

@@ -52,6 +52,9 @@ class Acquisition {
   bool demodulate(const Antennas& antennas, Index start, double cfo_bins, Grids& grids) const;
   // The kurtosis and the energy of one word's CIR, if its carriers are found each of `shifts` too high.
   std::pair<Floats, Floats> cir_moments(const Sample* received, Index word, const Index* shifts) const;
+  // |CIR|^2 of one word, if its carriers are found `shift` too high; perhaps through a `taper`.
+  Eigen::ArrayXf cir_powers(const Sample* received, Index word, Index shift, const float* taper) const;
+  bool is_certain(const Antennas& antennas, const Grids& grids, Index shift) const;
   std::optional<Index> integer_cfo(const Antennas& antennas, const Grids& grids) const;
   std::vector<float> delay_profile(const Antennas& antennas, const Grids& grids, Index shift) const;
   std::vector<float> isi_costs(const std::vector<float>& pdp) const;
@@ -66,6 +69,8 @@ class Acquisition {
   std::vector<float> taper_;               // over the last word's bins
   std::vector<float> isi_;                 // the cost of a path at each delay, backward, for two periods
   double kurtosis_sigma_, path_kurtosis_;  // the scatter of noise's, and that of a single path
+  bool unambiguous_ = true;                // whether the words look like noise at the other small shifts
+  mutable Index last_shift_ = 0;           // tried first, which only saves time
   mutable Lanes cirs_;                     // work space
 };
 

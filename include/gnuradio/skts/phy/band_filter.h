@@ -24,6 +24,7 @@ class BandFilter {
  private:
   Index size_ = 0;
   Indices widths_;               // in lanes
+  Indices firsts_;               // of each band's weights, which equal bands share
   std::vector<Floats> weights_;  // for each lane of the output, one for each input of its band
   Lanes turns_;
 };
