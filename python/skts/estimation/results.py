@@ -98,7 +98,7 @@ class OfdmEstimate(Stored):
     """An OFDM channel, known at every carrier and time to within `error_var`.
 
     If the antennas or the ports had an axis, it follows (T, C) in the results, the antennas' first. Powers
-    are then the mean over them.
+    are then the mean over them, in which a port counts by the energy of its pilots.
     """
 
     __module__ = PUBLIC_MODULE
