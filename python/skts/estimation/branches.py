@@ -1,6 +1,7 @@
 """The channels of several antennas and ports, from those of the branches that the core estimates."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ class Branches:
     def __init__(self, channels: Sequence[Any], branch_map: Any, axes: tuple[int, ...]) -> None:
         self.channels, self.map, self.axes = channels, branch_map, axes
 
+    @property
+    def times(self) -> Any:
+        return self.channels[0].times
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._strongest, name)
 
-    @property
+    @cached_property
     def _strongest(self) -> Any:
         return self.channels[len(self.map.ports) * int(np.argmax(_squares(self.map.mixing).sum(1)))]
 
@@ -64,13 +69,14 @@ class Branches:
         plain = np.count_nonzero(mixing) == beams  # Each beam is one antenna.
         owners = abs(mixing).argmax(1) if plain else np.arange(beams)
         factors = np.outer(mixing[np.arange(beams), owners].real if plain else np.ones(beams), ports)
-        for (beam, port), part in zip(np.ndindex(factors.shape), parts, strict=True):
-            if beam == port == 0:
-                planes = np.zeros((antennas if plain else beams, len(ports), *part.shape), part.dtype)
-            real = part.real.dtype
-            np.multiply(
-                part.view(real), float(factors[beam, port]), out=planes[owners[beam], port].view(real)
-            )
+        places = np.add.outer(owners * len(ports), range(len(ports)))
+        planes = None
+        for place, factor, part in zip(places.flat, factors.ravel().tolist(), parts, strict=True):
+            if planes is None:
+                planes = np.zeros(((antennas if plain else beams) * len(ports), *part.shape), part.dtype)
+                real = part.real.dtype
+            np.multiply(part.view(real), factor, out=planes[place].view(real))
+        assert planes is not None
         if not plain:
             planes = _mixed(planes.reshape(beams, -1), mixing)
         return np.moveaxis(planes.reshape(*self.axes, *part.shape), (-2, -1), (0, 1))
