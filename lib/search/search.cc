@@ -60,6 +60,8 @@ const Move kMoves[] = {
     {P::kTry,    widen_band,        kNoEffect,     false, kMaxBandTrials,  false, P::kGrow},
     {P::kTry,    add_scatter,       kScatter,      false, kMaxScatterFits, false, P::kRefit},
 
+    // Outliers that came back may have left the noise far too low, and noise alone would then win.
+    {P::kClose,  update_noise,      kNoEffect,     true,  1,               false, P::kClose},
     {P::kClose,  drop_signal,       kNoEffect,     true,  1,               false, P::kClose},
     {P::kClose,  match_sparsity,    kNoEffect,     true,  kMaxSteps,       true,  P::kClose},
     {P::kClose,  update_noise,      kNoEffect,     true,  1,               false, P::kClose},

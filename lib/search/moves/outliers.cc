@@ -4,9 +4,7 @@ namespace skts {
 
 Indices find_outliers(const Problem& problem, const Posterior& p) {
   const Operator& op = *problem.op;
-  // Where the fit uses up about half of them, the outermost pilots have none to vouch for them. A PDP that is
-  // too narrow misses those first, and would never widen without them.
-  if (op.observations - 2 * p.dof < kLeastScreened) return {};
+  if (op.observations < kLeastScreened) return {};
   const Lanes& residual = p.full_residual.empty() ? p.residual : p.full_residual;
   const Index total = p.observations, length = op.symbols() * problem.beams();
   Meter::add(6 * total);
@@ -38,7 +36,14 @@ Indices find_outliers(const Problem& problem, const Posterior& p) {
 // The objective cannot judge outliers while the noise variance is as large as they make it.
 MaybeProposal screen_outliers(SearchState& s) {
   Model model = s.model();
-  model.outliers = find_outliers(s.problem, *s.current);
+  Indices& rows = model.outliers = find_outliers(s.problem, *s.current);
+  // Where the fit uses up about half of them, the outermost pilots have none to vouch for them. A PDP that is
+  // too narrow misses those first, and would never widen without them. So no more are left out.
+  if (s.op.observations - 2 * s.current->dof / s.problem.beams() < kLeastScreened) {
+    const Indices& old = s.model().outliers;
+    const auto fresh = [&](Index row) { return !std::binary_search(old.begin(), old.end(), row); };
+    rows.erase(std::remove_if(rows.begin(), rows.end(), fresh), rows.end());
+  }
   return model.outliers == s.model().outliers ? MaybeProposal() : imposed(std::move(model));
 }
 
