@@ -157,6 +157,14 @@ def test_the_receiver_s_offsets_are_learned_once_for_all(kind):
     assert db(abs(np.diff(aligned, axis=0)) ** 2) < -20
 
 
+def test_a_spur_on_one_of_many_antennas_is_left_out():
+    """Together they have more unknowns than one has pilots."""
+    case = draw(2, 16, size=40)
+    clean = case.error(estimate(case).response(USED))[:, :, 2]
+    case.received[..., 2] += 10 * (abs(case.carriers) < 4)
+    assert db(case.error(estimate(case).response(USED))[:, :, 2]) < db(clean) + 1
+
+
 def test_a_stream_keeps_its_model_and_takes_a_start_from_other_antennas():
     case, found, work = draw(3, 4, symbols=200, snr_db=[20, 5, 20, 20]), None, []
     bound = case.error(case.bound())

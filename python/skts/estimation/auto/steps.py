@@ -18,7 +18,14 @@ def level_steps(received: NDArray[Any], edges: NDArray[Any]) -> list[int]:
     if received.ndim == 1 or received.shape[1] == 1 or len(edges) < 3:
         return []
     squares = np.add.reduceat(np.square(np.ascontiguousarray(received).view(float)), edges[:-1])
-    powers = squares[:, ::2] + squares[:, 1::2]
+    if not _steps(squares[:, ::2] + squares[:, 1::2]):
+        return []
+    # A spur on a few pilots raises their mean too, but not their median, which is slower to find.
+    return _steps(np.array([np.median(abs(rows) ** 2, 0) for rows in np.split(received, edges[1:-1])]))
+
+
+def _steps(powers: NDArray[Any]) -> list[int]:
+    """From each antenna's power in each symbol, (T, A)."""
     levels = 10 * np.log10(powers / (powers.max(1, keepdims=True) + 1e-300) + 1e-30)
     levels -= np.sort(levels)[:, [levels.shape[1] // 2]] if levels.shape[1] > 2 else levels[:, ::-1]
     jumps = abs(np.diff(levels, axis=0)).max(1)
