@@ -85,9 +85,15 @@ SmoothedBatch smooth_batch(const OfdmProblem& problem, const StreamState* earlie
   Scope scope = next.scope();
   if (settled && !due) scope = Scope::kRoutine;
   if (due && scope == Scope::kRoutine) scope = Scope::kUpkeep;
-  Fit fit(problem, carried, scope);
   const double most = pace == Pace::kRealTime ? std::max(allowance.reserve, kLeastSearch) : INFINITY;
-  const Posterior& found = fit.finish(poll, problem.branches() * most);
+  // The least search takes only a step or two from a crowd, but finds a sparse channel from nothing. So every
+  // other one tries that, against the crowd as it stands.
+  const bool afresh = most == kLeastSearch && carried.atoms() > kCrowd && next.searches % 2 == 0;
+  Fit fit(problem, afresh ? Model() : carried, scope);
+  const Posterior& fitted = fit.finish(poll, problem.branches() * most);
+  const std::optional<Posterior> crowd =
+      afresh ? std::optional(follow(problem, carried, nullptr, poll)) : std::nullopt;
+  const Posterior& found = crowd && objective(problem, *crowd) > objective(problem, fitted) ? *crowd : fitted;
   const double work = meter.read() / problem.branches();
   // A search that was due has been paid for as much as the last of its kind.
   double& price = scope == Scope::kThorough ? next.review : next.upkeep;
